@@ -1,0 +1,76 @@
+//! The validated settings, one struct per section.
+
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use ipnet::IpNet;
+
+use crate::directory::TimeLimit;
+use crate::mcptt::identity::Identity;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Sip {
+    /// Each is bound for UDP and TCP. Port 0 takes a free port.
+    pub listen: Vec<SocketAddr>,
+    /// Empty, or one entry for each of `listen`.
+    pub advertise: Vec<Advertised>,
+    pub domain: String,
+    pub trusted: Vec<IpNet>,
+    pub t1: Duration,
+    pub strict: bool,
+    pub next_hop: Option<Identity>,
+    /// A longer request tries TCP first (RFC 3261 18.1.1).
+    pub max_udp_request: usize,
+    pub session_expires: Duration,
+    pub min_session_expires: Duration,
+}
+
+/// What Via and Contact say in place of a listener's own address.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Advertised {
+    /// A name or an address; IPv6 in brackets.
+    pub host: String,
+    /// `None` keeps the listener's port.
+    pub port: Option<u16>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Controlling {
+    pub psi: Identity,
+    pub invite_timeout: Duration,
+    /// `None` lets every trusted source speak for any user.
+    pub peers: Option<Vec<Identity>>,
+    /// TNG2.
+    pub emergency_time_limit: TimeLimit,
+    pub resource_priority: ResourcePriority,
+    pub private_max_duration: TimeLimit,
+}
+
+/// Three different `namespace.priority` values (RFC 4412), in lower case.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct ResourcePriority {
+    pub emergency: String,
+    pub imminent_peril: String,
+    pub normal: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Plane {
+    None,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Media {
+    pub plane: Plane,
+    /// `None` takes the address that SIP advertises to each peer.
+    pub address: Option<IpAddr>,
+    pub ports: RangeInclusive<u16>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Limits {
+    pub calls: usize,
+    pub transactions: usize,
+    pub connections: usize,
+}

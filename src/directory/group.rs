@@ -1,0 +1,117 @@
+//! A group, with what TS 24.481 keeps in its group document.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::{Rights, TimeLimit};
+use crate::mcptt::identity::{GroupId, UserId};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GroupKind {
+    Prearranged,
+    Chat,
+}
+
+/// What becomes of a call when a required member does not take part in its set-up.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RequiredPolicy {
+    Proceed,
+    Abandon,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Group {
+    pub id: GroupId,
+    pub kind: GroupKind,
+    /// The caller and pending invitations count.
+    pub max_participants: Option<usize>,
+    /// Acceptances needed before the caller is answered.
+    pub min_to_start: usize,
+    /// Affiliated members, the caller among them, needed for a call.
+    pub min_affiliated: usize,
+    /// TNG1.
+    pub required_timeout: TimeLimit,
+    pub on_required_timeout: RequiredPolicy,
+    /// TNG3.
+    pub max_duration: TimeLimit,
+    /// Floor timer T4. `None` leaves it to the media plane.
+    pub hang_time: Option<TimeLimit>,
+    pub ends_with_initiator: bool,
+    pub disabled: bool,
+    pub members: Members,
+}
+
+impl Group {
+    /// A group with every setting at its default.
+    pub fn new(id: GroupId, kind: GroupKind, members: Members) -> Self {
+        Self {
+            id,
+            kind,
+            max_participants: None,
+            min_to_start: 1,
+            min_affiliated: 1,
+            required_timeout: TimeLimit::Finite(Duration::from_secs(5)),
+            on_required_timeout: RequiredPolicy::Proceed,
+            max_duration: match kind {
+                GroupKind::Prearranged => TimeLimit::Finite(Duration::from_secs(3600)),
+                GroupKind::Chat => TimeLimit::Infinite,
+            },
+            hang_time: None,
+            ends_with_initiator: false,
+            disabled: false,
+            members,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Member {
+    pub id: UserId,
+    /// Must answer before the caller is answered (TNG1).
+    pub required: bool,
+    /// Must be affiliated for a call to start.
+    pub affiliation_required: bool,
+    /// Affiliated from the start, on any client.
+    pub affiliated: bool,
+    pub priority: u8,
+    pub receive_only: bool,
+    pub denied: Rights,
+}
+
+impl Member {
+    /// A member with every setting at its default.
+    pub fn new(id: UserId) -> Self {
+        Self {
+            id,
+            required: false,
+            affiliation_required: false,
+            affiliated: true,
+            priority: 0,
+            receive_only: false,
+            denied: Rights::default(),
+        }
+    }
+}
+
+/// A group's members in their listed order, with look-up by ID. No ID may occur twice.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Members {
+    list: Vec<Member>,
+    index: HashMap<UserId, usize>,
+}
+
+impl Members {
+    pub fn get(&self, id: &UserId) -> Option<&Member> {
+        self.index.get(id).map(|&at| &self.list[at])
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Member> + Clone {
+        self.list.iter()
+    }
+}
+
+impl From<Vec<Member>> for Members {
+    fn from(list: Vec<Member>) -> Self {
+        Self { index: list.iter().map(|member| member.id.clone()).zip(0..).collect(), list }
+    }
+}

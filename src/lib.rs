@@ -1,0 +1,6 @@
+//! An MCPTT server.
+
+mod config;
+mod directory;
+mod mcptt;
+mod sip;

@@ -1,0 +1,3 @@
+//! The `mcpttd` command.
+
+fn main() {}

@@ -1,0 +1,191 @@
+//! MCPTT IDs, group IDs and service identities.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use percent_encoding::{AsciiSet, utf8_percent_encode};
+
+use crate::sip::uri::{Scheme, Uri, UriError};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum IdentityError {
+    #[error(transparent)]
+    Uri(#[from] UriError),
+    #[error("its scheme is not sip:, sips: or tel:")]
+    Scheme,
+    #[error("it is longer than {MAX_LEN} bytes")]
+    TooLong,
+}
+
+/// A floor control message gives an identity one length octet (TS 24.380 8.2.3).
+const MAX_LEN: usize = 255;
+
+/// A `sip:`, `sips:` or `tel:` URI that names someone or something. Cheap to clone.
+///
+/// Two identities are equal by the rules of their scheme, not as strings. The text is printable
+/// ASCII without quotes or angle brackets, so it can go into a header or a log as it is.
+#[derive(Clone)]
+pub(crate) struct Identity(Arc<Spellings>);
+
+struct Spellings {
+    text: Box<str>,
+    /// `None` when the text is its own key, as it nearly always is.
+    key: Option<Box<str>>,
+}
+
+impl Identity {
+    /// Lower-cases the scheme and the host, and percent-encodes what is not ASCII.
+    pub fn parse(text: &str) -> Result<Self, IdentityError> {
+        let uri = Uri::parse(text)?;
+        if uri.scheme == Scheme::Other {
+            return Err(IdentityError::Scheme);
+        }
+        let mut spelt = text.to_owned();
+        let scheme_end = text.find(':').unwrap_or_default();
+        spelt[..scheme_end].make_ascii_lowercase();
+        if uri.is_sip() {
+            let host = text.find('@').unwrap_or(scheme_end) + 1;
+            spelt[host..host + uri.host.len()].make_ascii_lowercase();
+        }
+        if !spelt.is_ascii() {
+            spelt = utf8_percent_encode(&spelt, &AsciiSet::EMPTY).collect();
+        }
+        if spelt.len() > MAX_LEN {
+            return Err(IdentityError::TooLong);
+        }
+        let key = Some(uri.comparison_key()).filter(|key| *key != spelt).map(Box::from);
+        Ok(Self(Arc::new(Spellings { text: spelt.into(), key })))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0.text
+    }
+
+    #[expect(clippy::expect_used, reason = "the text parsed when the identity was made")]
+    pub fn uri(&self) -> Uri<'_> {
+        Uri::parse(self.as_str()).expect("an identity is a valid URI")
+    }
+
+    fn key(&self) -> &str {
+        self.0.key.as_deref().unwrap_or(&self.0.text)
+    }
+}
+
+impl PartialEq for Identity {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+            && (self.0.key.is_none()
+                || self.as_str() == other.as_str()
+                || self.uri().has_no_conflict_with(&other.uri()))
+    }
+}
+
+impl Eq for Identity {}
+
+impl Hash for Identity {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+impl fmt::Debug for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+macro_rules! identity_type {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, PartialEq, Eq, Hash)]
+        pub(crate) struct $name(pub Identity);
+
+        impl std::ops::Deref for $name {
+            type Target = Identity;
+
+            fn deref(&self) -> &Identity {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+identity_type! {
+    /// The MCPTT ID of a user.
+    UserId
+}
+identity_type! {
+    /// An MCPTT group ID.
+    GroupId
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn same(a: &str, b: &str) -> bool {
+        let (a, b) = (Identity::parse(a).unwrap(), Identity::parse(b).unwrap());
+        assert_eq!(a == b, b == a);
+        assert_eq!(a == b, HashSet::from([a.clone()]).contains(&b));
+        a == b
+    }
+
+    #[test]
+    fn sip_identities_compare_by_rfc_3261() {
+        assert!(same("sip:%61nn@lab.test;transport=TCP", "SIP:ann@LAB.test;Transport=tcp"));
+        assert!(same("sip:ann@lab.test", "sip:ann@lab.test;x=5"));
+        assert!(same("sip:ann@lab.test;y=1", "sip:ann@lab.test;x=5"));
+        assert!(same("sip:lab.test;ttl=1;user=ip?a=b&c=d", "sip:lab.test;user=ip;ttl=1?c=d&a=b"));
+        assert!(same("sip:ann@[2001:db8::1]", "sip:ann@[2001:DB8:0:0::1]"));
+        assert!(same("sip:zoé@lab.test", "sip:zo%c3%a9@lab.test"));
+        for other in [
+            "sip:Ann@lab.test",
+            "sips:ann@lab.test",
+            "sip:ann@lab.test:5060",
+            "sip:ann@lab.test;transport=udp",
+            "sip:ann@lab.test;user=phone",
+            "sip:ann@lab.test?subject=x",
+            "sip:ann:secret@lab.test",
+        ] {
+            assert!(!same("sip:ann@lab.test", other), "{other}");
+        }
+        assert!(!same("sip:ann@lab.test;x=1", "sip:ann@lab.test;x=2"));
+        assert!(!same("sip:a;b@lab.test", "sip:a%3Bb@lab.test"));
+    }
+
+    #[test]
+    fn tel_identities_compare_by_rfc_3966() {
+        assert!(same("tel:+44-20-(7946).0000", "tel:+442079460000"));
+        assert!(same("tel:7A;ext=1-2;phone-context=+4-4", "TEL:7a;phone-context=+44;EXT=12"));
+        assert!(!same("tel:+4420", "tel:4420"));
+        assert!(!same("tel:+4420", "tel:+4420;ext=1"));
+        assert!(!same("tel:1;phone-context=a-b.test", "tel:1;phone-context=ab.test"));
+    }
+
+    proptest! {
+        #[test]
+        fn an_identity_is_ascii_and_equals_its_own_text(text in "(?i)(sip|tel):\\PC{1,12}(@lab)?") {
+            if let Ok(identity) = Identity::parse(&text) {
+                prop_assert!(identity.uri().as_str().bytes().all(|byte| byte.is_ascii_graphic()));
+                prop_assert!(same(&text, identity.as_str()));
+            }
+        }
+    }
+}

@@ -1,0 +1,2 @@
+pub(crate) mod syntax;
+pub(crate) mod uri;

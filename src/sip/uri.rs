@@ -1,0 +1,324 @@
+//! SIP, SIPS and tel URIs: reading them, and comparing them (RFC 3261 19.1.4, RFC 3966 4).
+
+use std::fmt::{self, Write};
+use std::net::{IpAddr, Ipv6Addr};
+
+use super::syntax::{Params, number};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Sip,
+    Sips,
+    Tel,
+    Other,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum UriError {
+    #[error("it does not start with a scheme such as sip:")]
+    Scheme,
+    #[error("it holds a space, a quote, an angle bracket or a control character")]
+    Character,
+    #[error("a % is not followed by two hexadecimal digits")]
+    Escape,
+    #[error("its user part is empty")]
+    User,
+    #[error("its host is neither a name nor an IP address")]
+    Host,
+    #[error("its port is not a number from 0 to 65535")]
+    Port,
+    #[error("one of its parameters has no name")]
+    Parameter,
+    #[error("it holds no telephone number")]
+    Number,
+}
+
+/// A view of a URI's parts. Escapes are left as they are written.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Uri<'a> {
+    text: &'a str,
+    pub scheme: Scheme,
+    /// The user part with any password, or the number of a tel URI. Empty if there is none.
+    pub user: &'a str,
+    /// An IPv6 address keeps its brackets.
+    pub host: &'a str,
+    pub port: Option<u16>,
+    pub params: Params<'a>,
+    pub headers: &'a str,
+}
+
+/// Parameters that make two SIP URIs differ even when only one of them has it.
+const DECISIVE_PARAMS: [&str; 5] = ["maddr", "method", "transport", "ttl", "user"];
+
+impl<'a> Uri<'a> {
+    pub fn parse(text: &'a str) -> Result<Self, UriError> {
+        let (name, rest) = text.split_once(':').ok_or(UriError::Scheme)?;
+        let scheme = parse_scheme(name).filter(|_| !rest.is_empty()).ok_or(UriError::Scheme)?;
+        check_characters(rest)?;
+        let params = Params::default();
+        let mut uri = Self { text, scheme, user: "", host: "", port: None, params, headers: "" };
+        match scheme {
+            Scheme::Sip | Scheme::Sips => uri.read_sip(rest)?,
+            Scheme::Tel => uri.read_tel(rest)?,
+            Scheme::Other => {}
+        }
+        if uri.params.iter().any(|(name, _)| name.is_empty()) {
+            return Err(UriError::Parameter);
+        }
+        Ok(uri)
+    }
+
+    fn read_sip(&mut self, mut rest: &'a str) -> Result<(), UriError> {
+        // The user part may hold ';' and '?', but nothing after it may hold '@'.
+        if let Some((user, after)) = rest.split_once('@') {
+            if user.is_empty() {
+                return Err(UriError::User);
+            }
+            (self.user, rest) = (user, after);
+        }
+        (rest, self.headers) = rest.split_once('?').unwrap_or((rest, ""));
+        (rest, self.params) = Params::cut(rest);
+        (self.host, self.port) = parse_host_port(rest)?;
+        Ok(())
+    }
+
+    fn read_tel(&mut self, rest: &'a str) -> Result<(), UriError> {
+        (self.user, self.params) = Params::cut(rest);
+        let digits = self.user.strip_prefix('+').unwrap_or(self.user);
+        let is_digit = |c: char| c.is_ascii_hexdigit() || c == '*' || c == '#';
+        let valid = digits.contains(is_digit)
+            && digits.chars().all(|c| is_digit(c) || is_visual_separator(c));
+        valid.then_some(()).ok_or(UriError::Number)
+    }
+
+    pub fn as_str(&self) -> &'a str {
+        self.text
+    }
+
+    pub fn is_sip(&self) -> bool {
+        matches!(self.scheme, Scheme::Sip | Scheme::Sips)
+    }
+
+    /// The URI as it may stand in a request line (RFC 3261 19.1.1).
+    pub fn without_headers(&self) -> &'a str {
+        let text = &self.text[..self.text.len() - self.headers.len()];
+        text.strip_suffix('?').unwrap_or(text)
+    }
+
+    pub fn has_same_user(&self, other: &Uri<'_>) -> bool {
+        self.user == other.user || unescaped(self.user) == unescaped(other.user)
+    }
+
+    /// A text that equal URIs share. It leaves out what [`Self::has_no_conflict_with`] compares.
+    pub fn comparison_key(&self) -> String {
+        let mut key = String::with_capacity(self.text.len());
+        let mut params: Vec<String> = Vec::new();
+        match self.scheme {
+            Scheme::Sip | Scheme::Sips => {
+                key.push_str(if self.scheme == Scheme::Sip { "sip:" } else { "sips:" });
+                if !self.user.is_empty() {
+                    push_unescaped(&mut key, self.user);
+                    key.push('@');
+                }
+                match parse_ip(self.host) {
+                    Some(IpAddr::V6(ip)) => drop(write!(key, "[{ip}]")),
+                    _ => key.extend(self.host.chars().map(|c| c.to_ascii_lowercase())),
+                }
+                if let Some(port) = self.port {
+                    let _ = write!(key, ":{port}");
+                }
+                let decisive =
+                    self.folded_params().filter(|(name, _)| DECISIVE_PARAMS.contains(&&**name));
+                params.extend(decisive.map(|(name, value)| format!(";{name}={value}")));
+                let headers = self.headers.split('&').filter(|header| !header.is_empty());
+                params.extend(headers.map(|header| format!("?{}", folded(header))));
+            }
+            Scheme::Tel => {
+                key.push_str("tel:");
+                key.push_str(&folded(self.user).replace(is_visual_separator, ""));
+                params.extend(self.folded_params().map(|(name, value)| {
+                    let is_number = name == "ext" || value.starts_with('+');
+                    let value = value.replace(|c| is_number && is_visual_separator(c), "");
+                    format!(";{name}={value}")
+                }));
+            }
+            Scheme::Other => key.push_str(self.text),
+        }
+        params.sort();
+        key.extend(params);
+        key
+    }
+
+    /// Whether each parameter that both SIP URIs have has the same value in both.
+    pub fn has_no_conflict_with(&self, other: &Uri<'_>) -> bool {
+        !self.is_sip()
+            || self.folded_params().all(|(name, value)| {
+                other.folded_params().all(|(theirs, other)| theirs != name || other == value)
+            })
+    }
+
+    fn folded_params(&self) -> impl Iterator<Item = (String, String)> + use<'a> {
+        self.params.iter().map(|(name, value)| (folded(name), folded(value)))
+    }
+}
+
+impl fmt::Display for Uri<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text)
+    }
+}
+
+fn parse_scheme(name: &str) -> Option<Scheme> {
+    let known = [("sip", Scheme::Sip), ("sips", Scheme::Sips), ("tel", Scheme::Tel)];
+    let is_name = || {
+        name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+    };
+    known
+        .into_iter()
+        .find_map(|(text, scheme)| name.eq_ignore_ascii_case(text).then_some(scheme))
+        .or_else(|| is_name().then_some(Scheme::Other))
+}
+
+fn check_characters(text: &str) -> Result<(), UriError> {
+    for (at, c) in text.char_indices() {
+        match c {
+            '%' if escape_at(text.as_bytes(), at).is_none() => return Err(UriError::Escape),
+            '"' | '<' | '>' => return Err(UriError::Character),
+            c if c.is_control() || c.is_whitespace() => return Err(UriError::Character),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Reads `host` or `host:port`, as in a URI or a Via.
+pub(crate) fn parse_host_port(text: &str) -> Result<(&str, Option<u16>), UriError> {
+    let end = match text.starts_with('[') {
+        true => text.find(']').ok_or(UriError::Host)? + 1,
+        false => text.find(':').unwrap_or(text.len()),
+    };
+    let (host, rest) = (text[..end].trim_ascii_end(), text[end..].trim_ascii_start());
+    let valid = match host.starts_with('[') {
+        true => parse_ip(host).is_some(),
+        false => {
+            host.starts_with(|c: char| c.is_ascii_alphanumeric())
+                && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
+        }
+    };
+    match rest.strip_prefix(':') {
+        Some(port) if valid => Ok((host, Some(number(port.trim_ascii()).ok_or(UriError::Port)?))),
+        None if valid && rest.is_empty() => Ok((host, None)),
+        _ => Err(UriError::Host),
+    }
+}
+
+/// The address that a host spells out, unless it is a name.
+pub(crate) fn parse_ip(host: &str) -> Option<IpAddr> {
+    match host.strip_prefix('[') {
+        Some(rest) => rest.strip_suffix(']')?.parse::<Ipv6Addr>().ok().map(IpAddr::V6),
+        None => host.parse().ok(),
+    }
+}
+
+fn is_visual_separator(c: char) -> bool {
+    matches!(c, '-' | '.' | '(' | ')')
+}
+
+fn escape_at(bytes: &[u8], at: usize) -> Option<u8> {
+    let digit = |offset: usize| char::from(*bytes.get(at + offset)?).to_digit(16);
+    u8::try_from(digit(1)? * 16 + digit(2)?).ok()
+}
+
+/// Gives each character one spelling. A reserved character and its escape stay different.
+fn push_unescaped(out: &mut String, text: &str) {
+    let bytes = text.as_bytes();
+    let mut at = 0;
+    while let Some(&written) = bytes.get(at) {
+        let escaped = (written == b'%').then(|| escape_at(bytes, at)).flatten();
+        let byte = escaped.unwrap_or(written);
+        if !byte.is_ascii_graphic() || (escaped.is_some() && b";/?:@&=+$,%".contains(&byte)) {
+            let _ = write!(out, "%{byte:02X}");
+        } else {
+            out.push(char::from(byte));
+        }
+        at += if escaped.is_some() { 3 } else { 1 };
+    }
+}
+
+fn unescaped(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    push_unescaped(&mut out, text);
+    out
+}
+
+fn folded(text: &str) -> String {
+    unescaped(text).to_ascii_lowercase()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn parts(text: &str) -> (&str, &str, Option<u16>, &str) {
+        let uri = Uri::parse(text).unwrap();
+        (uri.user, uri.host, uri.port, uri.params.as_str())
+    }
+
+    #[test]
+    fn uris_of_ims_networks_are_read_whole() {
+        assert_eq!(parts("sip:psi.example.org"), ("", "psi.example.org", None, ""));
+        assert_eq!(parts("sip:john.doe@lab"), ("john.doe", "lab", None, ""));
+        assert_eq!(parts("sip:a@[2001:db8::1]:5070"), ("a", "[2001:db8::1]", Some(5070), ""));
+        assert_eq!(parts("sip:a@b;gr=urn:uuid:1-2"), ("a", "b", None, ";gr=urn:uuid:1-2"));
+        assert_eq!(
+            parts("sip:112;phone-context=ims.test@b;user=phone"),
+            ("112;phone-context=ims.test", "b", None, ";user=phone")
+        );
+        assert_eq!(parts("tel:+44-20;ext=1"), ("+44-20", "", None, ";ext=1"));
+    }
+
+    #[test]
+    fn a_bad_uri_says_what_is_wrong() {
+        for (text, error) in [
+            ("alice@example.org", UriError::Scheme),
+            ("sip:", UriError::Scheme),
+            ("sip:a b@c", UriError::Character),
+            ("sip:a>@c", UriError::Character),
+            ("sip:a%4@c", UriError::Escape),
+            ("sip:@c", UriError::User),
+            ("sip:a@", UriError::Host),
+            ("sip:a@b@c", UriError::Host),
+            ("sip:a@[::1", UriError::Host),
+            ("sip:a@c:65536", UriError::Port),
+            ("sip:a@c;;lr", UriError::Parameter),
+            ("tel:+", UriError::Number),
+        ] {
+            assert_eq!(Uri::parse(text).unwrap_err(), error, "{text}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn whatever_parses_fits_between_angle_brackets(text in "(sips?|tel|x):(?s).{0,30}") {
+            if let Ok(uri) = Uri::parse(&text) {
+                prop_assert!(!text.contains(['<', '>', '"', ' ', '\r', '\n']));
+                prop_assert!(uri.has_no_conflict_with(&uri) || uri.params.iter().count() > 1);
+                prop_assert!(text.starts_with(uri.without_headers()));
+            }
+        }
+
+        #[test]
+        fn parts_come_back_as_written(
+            user in "[a-zA-Z0-9;?/.+=-]{1,12}",
+            host in "[a-z][a-z0-9.-]{0,12}",
+            port in any::<u16>(),
+            params in "(;[a-z]{1,4}(=[a-z:0-9]{1,6})?){0,3}",
+        ) {
+            let text = format!("sip:{user}@{host}:{port}{params}");
+            prop_assert_eq!(parts(&text), (&*user, &*host, Some(port), &*params));
+        }
+    }
+}
