@@ -1,1 +1,106 @@
+//! From files and environment variables to validated settings and a directory.
+//!
+//! [`input`] turns each file and each variable into a layer: a tree whose nodes know where they
+//! were written. [`section`] applies the layers in order, through one table of keys per section.
+//! Each row of such a table names the reader in [`value`] that the key takes.
+
+mod error;
+mod input;
+mod keys;
+mod output;
+mod section;
 pub(crate) mod settings;
+#[cfg(test)]
+mod tests;
+mod value;
+mod warnings;
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use self::error::ConfigError;
+use self::error::{Place, all};
+use self::input::{document, environment, files};
+use self::settings::{Controlling, Limits, Media, Sip};
+use crate::directory::Directory;
+
+/// The annotated example: the name and the text of each file.
+pub(crate) const EXAMPLE: &[(&str, &str)] = &[
+    ("mcpttd.toml", include_str!("../../config/mcpttd.toml")),
+    ("groups.toml", include_str!("../../config/groups.toml")),
+];
+
+/// A complete and validated configuration: the server's settings, its users and its groups.
+///
+/// Clones share the users and groups, so they are cheap.
+#[derive(Debug, Clone)]
+pub struct Config {
+    pub(crate) sip: Sip,
+    pub(crate) controlling: Controlling,
+    pub(crate) media: Media,
+    pub(crate) limits: Limits,
+    pub(crate) directory: Arc<Directory>,
+    /// Where each of `sip.listen` was set. Empty for the default.
+    listen_places: Vec<Place>,
+    /// One sentence for each setting or file that has no effect.
+    ignored: Vec<String>,
+}
+
+impl Config {
+    /// Reads TOML files and folders of them in order, then the `MCPTTD__*` environment variables.
+    /// Later ones override earlier ones, key by key. No path means the built-in example.
+    ///
+    /// # Errors
+    ///
+    /// If a path cannot be read, or anything in the files or variables is unknown, invalid or
+    /// ambiguous.
+    pub fn load(paths: &[impl AsRef<Path>]) -> Result<Self, ConfigError> {
+        Self::load_with(paths, std::env::vars_os())
+    }
+
+    /// Reads one TOML text. The environment plays no part.
+    ///
+    /// ```
+    /// let error = mcpttd::Config::from_toml("[sip]\nstrict = 1").unwrap_err();
+    /// assert_eq!(error.to_string(), "<text>:2: sip.strict: expected true or false, found 1");
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If anything in the text is unknown, invalid or ambiguous.
+    pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
+        section::resolve(&[document::parse("<text>", text)?])
+    }
+
+    fn load_with(
+        paths: &[impl AsRef<Path>],
+        variables: impl IntoIterator<Item = (OsString, OsString)>,
+    ) -> Result<Self, ConfigError> {
+        let mut layers = if paths.is_empty() {
+            let built_in = |name| format!("<built-in {name}>");
+            all(EXAMPLE.iter().map(|(name, text)| document::parse(&built_in(name), text)))?
+        } else {
+            files::read(paths)?
+        };
+        layers.extend(environment::read(variables)?);
+        let mut config = section::resolve(&layers)?;
+        config.ignored.extend(layers.iter().filter_map(warnings::empty_file));
+        Ok(config)
+    }
+
+    /// Every setting, defaults included, as TOML that loads back to the same configuration.
+    pub(crate) fn to_toml(&self) -> String {
+        section::write(self)
+    }
+
+    /// What is valid but probably not meant, a sentence each.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        warnings::of(self)
+    }
+
+    /// Where `sip.listen[index]` was set: a file and line, a variable's name, or "the default".
+    pub(crate) fn listen_origin(&self, index: usize) -> String {
+        self.listen_places.get(index).unwrap_or(&Place::Default).to_string()
+    }
+}

@@ -1,0 +1,27 @@
+//! From the bytes that an editor saved to text.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
+///
+/// What does not fit the encoding becomes U+FFFD, which is later refused unless it is in a comment.
+pub(super) fn decode(bytes: &[u8]) -> String {
+    let (text, encoding, _) = guess(bytes).decode(bytes);
+    // Windows-1252 leaves five bytes unassigned, and they decode to control characters.
+    let is_unassigned = |c| encoding == WINDOWS_1252 && matches!(c, '\u{80}'..='\u{9f}');
+    text.replace(is_unassigned, "\u{fffd}")
+}
+
+/// The encoding of a file that has no byte-order mark.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    // TOML's own characters are ASCII, and in UTF-16 the high byte of each is zero.
+    let zeros_from = |start| bytes.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros_from(0), zeros_from(1));
+    if even.max(odd) > bytes.len() / 16 {
+        return if odd > even { UTF_16LE } else { UTF_16BE };
+    }
+    // Windows-1252 hardly ever forms a multi-byte UTF-8 sequence by chance. A file with one is
+    // UTF-8, and if it also has stray bytes it mixes encodings, which is not ours to guess at.
+    let has_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    if has_utf8 { UTF_8 } else { WINDOWS_1252 }
+}

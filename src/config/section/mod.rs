@@ -1,0 +1,130 @@
+//! The sections. Each file has one section's keys, its defaults, and the rules between its keys.
+//!
+//! A new key takes a field, its default and a row in its section's `KEYS`. A new section takes a
+//! file like `limits.rs`, a field in `Config`, and a line in [`ROOT`] and in [`defaults`].
+
+mod controlling;
+mod group;
+mod limits;
+mod media;
+mod member;
+mod roster;
+mod sip;
+mod user;
+
+use std::sync::Arc;
+
+use super::Config;
+use super::error::{ConfigError, Place, Result, each};
+use super::input::Node;
+use super::keys::{Key, Keys};
+use super::output::table;
+
+/// The row for a section whose module, field and name are the same word.
+macro_rules! section {
+    ($name:ident) => {
+        Key {
+            name: stringify!($name),
+            read: |config, node| $name::KEYS.apply(&mut config.$name, node),
+            write: |config| {
+                Some(table(concat!("[", stringify!($name), "]"), $name::KEYS.values(&config.$name)))
+            },
+        }
+    };
+}
+
+/// The top level of a file. Users and groups add up where the others override, so [`roster`] reads
+/// them from all layers at once.
+const ROOT: Keys<Config> = Keys {
+    scope: "",
+    rows: &[
+        section!(sip),
+        section!(controlling),
+        section!(media),
+        section!(limits),
+        Key {
+            name: "user",
+            read: |_, _| Ok(()),
+            write: |config| paragraphs(config.directory.users().iter().map(user::write)),
+        },
+        Key {
+            name: "group",
+            read: |_, _| Ok(()),
+            write: |config| paragraphs(config.directory.groups().iter().map(|it| group::write(it))),
+        },
+    ],
+};
+
+fn defaults() -> Result<Config> {
+    Ok(Config {
+        sip: sip::defaults(),
+        controlling: controlling::defaults()?,
+        media: media::defaults(),
+        limits: limits::defaults(),
+        directory: Arc::default(),
+        listen_places: Vec::new(),
+        ignored: Vec::new(),
+    })
+}
+
+/// Applies the layers to the defaults in order, and checks the outcome.
+pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
+    let mut config = defaults()?;
+    let mut roster = roster::Roster::default();
+    each(layers.iter().flat_map(|layer| [ROOT.apply(&mut config, layer), roster.add(layer)]))?;
+
+    // Rules between keys come second: after a refused value they would judge a default instead.
+    let origins = Origins(layers);
+    each([
+        sip::check(&config.sip, &origins),
+        controlling::complete(&mut config.controlling, &config.sip, &origins),
+        roster.check(&config),
+    ])?;
+    if let Some(listen) = origins.node("sip.listen") {
+        config.listen_places = listen.list(|address| Ok(address.place.clone()))?;
+    }
+    roster.move_into(&mut config);
+    Ok(config)
+}
+
+pub(super) fn write(config: &Config) -> String {
+    paragraphs(ROOT.values(config).map(|(_, section)| section)).unwrap_or_default()
+}
+
+fn paragraphs(tables: impl Iterator<Item = String>) -> Option<String> {
+    tables.reduce(|text, table| text + "\n" + &table)
+}
+
+/// Tells which layer had the last word on a key, given as a dotted path.
+struct Origins<'a>(&'a [Node]);
+
+impl Origins<'_> {
+    fn node(&self, path: &str) -> Option<&Node> {
+        self.0.iter().rev().find_map(|layer| path.split('.').try_fold(layer, Node::get))
+    }
+
+    fn place(&self, path: &str) -> &Place {
+        self.node(path).map_or(&Place::Default, |node| &node.place)
+    }
+
+    /// An error about two keys that disagree. It stands at one that was set, and names the other.
+    fn conflict(&self, mut keys: [&str; 2], message: &str) -> ConfigError {
+        keys.sort_by_key(|key| self.node(key).is_none());
+        let [key, other] = keys;
+        let message = format!("{message} ({other} comes from {})", self.place(other));
+        self.place(key).error(message).under(key)
+    }
+}
+
+/// The name of every key in every table.
+#[cfg(test)]
+pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
+    (sip::KEYS.names())
+        .chain(controlling::KEYS.names())
+        .chain(controlling::PRIORITY_KEYS.names())
+        .chain(media::KEYS.names())
+        .chain(limits::KEYS.names())
+        .chain(user::KEYS.names())
+        .chain(group::KEYS.names())
+        .chain(member::KEYS.names())
+}

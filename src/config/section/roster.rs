@@ -1,0 +1,105 @@
+//! The users and groups of all files together, and the rules that span them.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use super::{group, user};
+use crate::config::Config;
+use crate::config::error::{Result, each};
+use crate::config::input::{Node, Value};
+use crate::directory::{Directory, Group, User};
+use crate::mcptt::identity::Identity;
+
+/// Each user and group comes with the table that defined it, for the sake of errors.
+#[derive(Default)]
+pub(super) struct Roster<'a> {
+    users: Vec<(User, &'a Node)>,
+    groups: Vec<(Group, &'a Node)>,
+    /// Users and groups share one space of IDs.
+    ids: HashMap<Identity, (&'static str, &'a Node)>,
+    ignored: Vec<String>,
+}
+
+impl<'a> Roster<'a> {
+    pub fn add(&mut self, layer: &'a Node) -> Result<()> {
+        let users = each(tables(layer, "user").iter().map(|node| self.add_user(node)));
+        let groups = each(tables(layer, "group").iter().map(|node| self.add_group(node)));
+        each([users.map_err(|it| it.under("user")), groups.map_err(|it| it.under("group"))])
+    }
+
+    fn add_user(&mut self, node: &'a Node) -> Result<()> {
+        let user = user::read(node)?;
+        self.claim(&user.id, "user", node)?;
+        self.users.push((user, node));
+        Ok(())
+    }
+
+    fn add_group(&mut self, node: &'a Node) -> Result<()> {
+        let (group, warning) = group::read(node)?;
+        self.claim(&group.id, "group", node)?;
+        self.groups.push((group, node));
+        self.ignored.extend(warning);
+        Ok(())
+    }
+
+    fn claim(&mut self, id: &Identity, noun: &'static str, node: &'a Node) -> Result<()> {
+        match self.ids.entry(id.clone()) {
+            Entry::Vacant(free) => {
+                free.insert((noun, node));
+                Ok(())
+            }
+            Entry::Occupied(taken) => {
+                let (noun, first) = taken.get();
+                let first = first.place_of("id");
+                let message = format!(
+                    "{id} is already defined as a {noun} at {first}; remove one or change its ID"
+                );
+                Err(node.place_of("id").error(message).under("id"))
+            }
+        }
+    }
+
+    /// The rules that need the final settings, or all the groups.
+    pub fn check(&self, config: &Config) -> Result<()> {
+        let routes = self.users.iter().map(|(it, node)| user::check_route(it, node, &config.sip));
+        let members = self.groups.iter().map(|(it, node)| self.no_member_is_a_group(it, node));
+        each([
+            each(routes).map_err(|error| error.under("user")),
+            self.no_group_is(&config.controlling.psi),
+            each(members),
+        ])
+    }
+
+    /// A Request-URI may be either, and has to pick one.
+    fn no_group_is(&self, psi: &Identity) -> Result<()> {
+        let Some(("group", node)) = self.ids.get(psi) else { return Ok(()) };
+        let message = format!("{psi} is also controlling.psi; give the group an ID of its own");
+        Err(node.place_of("id").error(message).under("group.id"))
+    }
+
+    fn no_member_is_a_group(&self, group: &Group, node: &Node) -> Result<()> {
+        each(group.members.iter().zip(tables(node, "members")).map(|(member, listed)| {
+            let Some(("group", other)) = self.ids.get(&member.id.0) else { return Ok(()) };
+            let (id, other) = (&member.id, other.place_of("id"));
+            let message = format!("{id} is the group defined at {other}; a member must be a user");
+            Err(listed.place_of("id").error(message).under("group.members"))
+        }))
+    }
+
+    pub fn move_into(self, config: &mut Config) {
+        let users = self.users.into_iter().map(|(user, _)| user).collect();
+        let groups = self.groups.into_iter().map(|(group, _)| group).collect();
+        config.directory = Arc::new(Directory::new(users, groups));
+        config.ignored = self.ignored;
+    }
+}
+
+/// The items under `key`, where a single one may stand without its list.
+fn tables<'a>(parent: &'a Node, key: &str) -> &'a [Node] {
+    match parent.get(key) {
+        Some(Node { value: Value::List(items), .. }) => items,
+        Some(single) => std::slice::from_ref(single),
+        None => &[],
+    }
+}

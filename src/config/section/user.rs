@@ -1,0 +1,68 @@
+//! `[[user]]`
+
+use crate::config::error::Result;
+use crate::config::input::Node;
+use crate::config::keys::{Key, Keys, key};
+use crate::config::output::{ToToml, table};
+use crate::config::settings::Sip;
+use crate::config::value::{boolean, rights, uri};
+use crate::directory::{Reach, Rights, User};
+use crate::sip::uri::Scheme;
+
+pub(super) const KEYS: Keys<User> = Keys {
+    scope: "user",
+    rows: &[
+        key!(id, uri::user_id),
+        Key {
+            name: "contact",
+            read: |user, node| set_reach(user, Reach::Contact(uri::target(node)?), node),
+            write: |user| match &user.reach {
+                Reach::Contact(target) => target.to_toml(),
+                _ => None,
+            },
+        },
+        Key {
+            name: "participating",
+            read: |user, node| set_reach(user, Reach::Participating(uri::target(node)?), node),
+            write: |user| match &user.reach {
+                Reach::Participating(target) => target.to_toml(),
+                _ => None,
+            },
+        },
+        key!(dispatcher, boolean),
+        key!(deny => denied, rights),
+    ],
+};
+
+pub(super) fn read(node: &Node) -> Result<User> {
+    let id = KEYS.required(node, "id", uri::user_id)?;
+    let mut user = User { id, reach: Reach::Id, dispatcher: false, denied: Rights::default() };
+    KEYS.apply(&mut user, node)?;
+    Ok(user)
+}
+
+pub(super) fn write(user: &User) -> String {
+    table("[[user]]", KEYS.values(user))
+}
+
+fn set_reach(user: &mut User, reach: Reach, node: &Node) -> Result<()> {
+    match std::mem::replace(&mut user.reach, reach) {
+        Reach::Id => Ok(()),
+        _ => Err(node.place.error("a user has contact or participating, not both; keep one")),
+    }
+}
+
+/// By itself the server can send only to `sip:` URIs.
+pub(super) fn check_route(user: &User, node: &Node, sip: &Sip) -> Result<()> {
+    let (key, target) = match &user.reach {
+        Reach::Id => return Ok(()),
+        Reach::Contact(target) => ("contact", target),
+        Reach::Participating(target) => ("participating", target),
+    };
+    if target.uri().scheme == Scheme::Sip || sip.next_hop.is_some() {
+        return Ok(());
+    }
+    let message =
+        format!("{target} can be reached only through a proxy; set sip.next_hop or use a sip: URI");
+    Err(node.place_of(key).error(message).under(key))
+}

@@ -1,0 +1,109 @@
+//! Readers for single values. Each takes a node, and says what would be right if it refuses it.
+
+pub(super) mod address;
+pub(super) mod duration;
+pub(super) mod uri;
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use super::error::Result;
+use super::input::{Node, Value};
+use super::keys::{suggestion, unsupported};
+use super::settings::Plane;
+use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
+
+pub(super) fn boolean(node: &Node) -> Result<bool> {
+    const WHAT: &str = "true or false";
+    let spelt = |text: &str| text.to_ascii_lowercase().parse::<bool>();
+    match &node.value {
+        Value::Boolean(flag) => Ok(*flag),
+        Value::Untyped(text) => spelt(text).map_err(|_| node.expected(WHAT)),
+        Value::Text(_) => Err(node.expected(&format!("{WHAT} without quotes"))),
+        _ => Err(node.expected(WHAT)),
+    }
+}
+
+pub(super) fn integer<T>(node: &Node, range: RangeInclusive<T>) -> Result<T>
+where
+    T: TryFrom<i64> + PartialOrd + Display,
+{
+    let (number, advice) = match &node.value {
+        Value::Integer(number) => (Some(*number), ""),
+        Value::Untyped(text) => (text.parse().ok(), ""),
+        Value::Text(_) => (None, " without quotes"),
+        _ => (None, ""),
+    };
+    let number = number.and_then(|number| T::try_from(number).ok());
+    number.filter(|number| range.contains(number)).ok_or_else(|| {
+        node.expected(&format!("a whole number from {} to {}{advice}", range.start(), range.end()))
+    })
+}
+
+/// A number of things. The upper bound is the same on every platform.
+pub(super) fn at_least<const LEAST: usize>(node: &Node) -> Result<usize> {
+    integer(node, LEAST..=u32::MAX as usize)
+}
+
+/// An enum that is written as one of a few words.
+pub(super) trait Keyword: Copy + PartialEq + 'static {
+    /// What one such word is called in a message.
+    const NOUN: &str;
+    const WORDS: &[(&str, Self)];
+
+    fn spelling(self) -> &'static str {
+        Self::WORDS.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
+    }
+}
+
+impl Keyword for GroupKind {
+    const NOUN: &str = "kind of group";
+    const WORDS: &[(&str, Self)] = &[("prearranged", Self::Prearranged), ("chat", Self::Chat)];
+}
+
+impl Keyword for RequiredPolicy {
+    const NOUN: &str = "policy";
+    const WORDS: &[(&str, Self)] = &[("proceed", Self::Proceed), ("abandon", Self::Abandon)];
+}
+
+impl Keyword for Plane {
+    const NOUN: &str = "plane";
+    const WORDS: &[(&str, Self)] = &[("none", Self::None)];
+}
+
+impl Keyword for Right {
+    const NOUN: &str = "right";
+    const WORDS: &[(&str, Self)] = Self::NAMES;
+}
+
+pub(super) fn keyword<K: Keyword>(node: &Node) -> Result<K> {
+    let words = K::WORDS.iter().map(|&(word, _)| word);
+    let choices = || words.clone().map(|word| format!("\"{word}\"")).collect::<Vec<_>>().join(", ");
+    let (Value::Text(text) | Value::Untyped(text)) = &node.value else {
+        return Err(node.expected(&format!("one of {}", choices())));
+    };
+    let typed = squeezed(text).to_ascii_lowercase();
+    let known = K::WORDS.iter().find_map(|&(word, value)| (word == typed).then_some(value));
+    known.ok_or_else(|| {
+        node.refuse(match unsupported(K::NOUN, &typed) {
+            Some(cause) => format!("cannot be used: {cause}, which has only {}", choices()),
+            None => format!("is not a known {}; {}", K::NOUN, suggestion(&typed, words.clone())),
+        })
+    })
+}
+
+pub(super) fn rights(node: &Node) -> Result<Rights> {
+    node.list(keyword::<Right>).map(Rights::from_iter)
+}
+
+/// Drops white space next to punctuation, where it cannot mean anything. A space between two words
+/// stays, and is then refused: `john doe` may be `john.doe` as well as `johndoe`.
+pub(super) fn squeezed(text: &str) -> String {
+    const PUNCTUATION: [char; 9] = [':', '@', ';', '=', '/', '-', '.', '[', ']'];
+    text.split_whitespace().fold(String::new(), |mut out, word| {
+        if !(out.is_empty() || out.ends_with(PUNCTUATION) || word.starts_with(PUNCTUATION)) {
+            out.push(' ');
+        }
+        out + word
+    })
+}

@@ -1,0 +1,85 @@
+//! What is valid but probably not meant.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use ipnet::IpNet;
+
+use super::Config;
+use super::error::MOST_LISTED;
+use super::input::Node;
+use super::value::duration;
+use crate::directory::Reach;
+
+pub(super) fn of(config: &Config) -> Vec<String> {
+    let checks = [anyone_may_speak, nobody_is_trusted, short_sessions, unreachable_members];
+    let mut warnings: Vec<_> = checks.iter().filter_map(|check| check(config)).collect();
+    warnings.extend(config.ignored.iter().take(MOST_LISTED).cloned());
+    if let more @ 1.. = config.ignored.len().saturating_sub(MOST_LISTED) {
+        warnings.push(format!("{more} more warnings of settings or files without effect"));
+    }
+    warnings
+}
+
+/// It may be what is left of an export that failed.
+pub(super) fn empty_file(layer: &Node) -> Option<String> {
+    layer.entries().ok()?.is_empty().then(|| format!("{}: this file sets nothing", layer.place))
+}
+
+fn anyone_may_speak(config: &Config) -> Option<String> {
+    let network = config.sip.trusted.iter().find(|network| !is_loopback(network))?;
+    config.controlling.peers.is_none().then(|| {
+        format!(
+            "sip.trusted includes {network} and controlling.peers is not set, so any sender there \
+             can call in any user's name; list in controlling.peers who may speak for others"
+        )
+    })
+}
+
+fn nobody_is_trusted(config: &Config) -> Option<String> {
+    let address = config.sip.listen.iter().find(|it| !it.ip().to_canonical().is_loopback())?;
+    config.sip.trusted.iter().all(is_loopback).then(|| {
+        format!(
+            "sip.listen includes {address} but sip.trusted has nothing beyond loopback, so calls \
+             from other hosts will be refused; add their addresses to sip.trusted"
+        )
+    })
+}
+
+fn is_loopback(network: &IpNet) -> bool {
+    network.network().is_loopback() && network.broadcast().is_loopback()
+}
+
+fn short_sessions(config: &Config) -> Option<String> {
+    let minimum = config.sip.min_session_expires;
+    (minimum < Duration::from_secs(90)).then(|| {
+        format!(
+            "sip.min_session_expires is {}, below the 90s that RFC 4028 4 sets as the least; \
+             peers may refuse so short an interval",
+            duration::spelling(minimum)
+        )
+    })
+}
+
+fn unreachable_members(config: &Config) -> Option<String> {
+    const NAMED: usize = 3;
+    if config.sip.next_hop.is_some() {
+        return None;
+    }
+    let directory = &config.directory;
+    let mut seen = HashSet::new();
+    let members = directory.groups().iter().flat_map(|group| group.members.iter());
+    let stranded: Vec<_> = members
+        .filter(|member| *directory.reach(&member.id) == Reach::Id && seen.insert(&member.id))
+        .map(|member| member.id.as_str())
+        .collect();
+    let who = match stranded.len() {
+        0 => return None,
+        1..=NAMED => stranded.join(", "),
+        count => format!("{} and {} more", stranded[..NAMED].join(", "), count - NAMED),
+    };
+    Some(format!(
+        "{who} cannot be reached, and so cannot be invited; set sip.next_hop, or give each member \
+         a [[user]] table with contact or participating"
+    ))
+}
