@@ -142,7 +142,7 @@ mod tests {
 
     fn same(a: &str, b: &str) -> bool {
         let (a, b) = (Identity::parse(a).unwrap(), Identity::parse(b).unwrap());
-        assert_eq!(a == b, b == a);
+        assert_eq!(a.eq(&b), b.eq(&a));
         assert_eq!(a == b, HashSet::from([a.clone()]).contains(&b));
         a == b
     }

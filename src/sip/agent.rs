@@ -1,0 +1,164 @@
+//! The SIP side of one actor: all its sessions, driven by a few verbs.
+//!
+//! The owner may forget a session once it has hung up or heard that the session ended. The agent
+//! sees the rest through, such as the BYE for a 200 that crosses a CANCEL.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use super::deviation::Deviations;
+use super::dialog::Envelope;
+use super::io::Io;
+use super::link::{Incoming, Input, Report, Tag};
+use super::refusal::Refusal;
+use super::session::{Calling, Established, Event, Face, Session, farewell};
+use super::timer::Schedule;
+use super::write::Content;
+use super::Method;
+
+#[derive(Debug)]
+pub(crate) struct Agent {
+    pub io: Io,
+    sessions: HashMap<Tag, Entry>,
+    schedule: Schedule<Tag>,
+}
+
+#[derive(Debug)]
+struct Entry {
+    session: Session,
+    scheduled: Option<Instant>,
+}
+
+impl Agent {
+    pub fn new(io: Io) -> Self {
+        Self { io, sessions: HashMap::new(), schedule: Schedule::default() }
+    }
+
+    pub fn handle_input(&mut self, input: Input) {
+        match (self.sessions.contains_key(&input.tag()), input) {
+            (true, input) => self.with(input.tag(), |session, io| session.handle_input(io, input)),
+            (false, Input::Request(incoming, _)) => self.io.refuse(&incoming, &Refusal::no_dialog()),
+            (false, _) => {}
+        }
+    }
+
+    /// Runs one timer that is due at `io.now`. Returns whether there was one.
+    pub fn handle_timeout(&mut self) -> bool {
+        let Some(tag) = self.schedule.due(self.io.now) else { return false };
+        self.in_dialog(tag, Established::handle_timeout);
+        true
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        self.schedule.next()
+    }
+
+    pub fn poll_event(&mut self) -> Option<(Tag, Event)> {
+        self.io.events.pop_front()
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.sessions.is_empty()
+    }
+
+    /// Sends an INVITE. `content` holds the offer.
+    pub fn invite(&mut self, envelope: Envelope, face: Face, content: Content) -> Tag {
+        let tag = self.io.new_tag();
+        let calling = Calling::start(&mut self.io, tag, envelope, face, content);
+        self.insert(tag, Session::Calling(Box::new(calling)))
+    }
+
+    /// Takes an INVITE, to be answered, refused or hung up later.
+    pub fn take_invite(&mut self, invite: Incoming, face: Face) -> Tag {
+        let tag = invite.tag;
+        let session = Established::as_callee(&self.io, invite, face);
+        self.insert(tag, Session::Established(Box::new(session)))
+    }
+
+    /// Sends a provisional response. One with SDP goes reliably, so the caller must support 100rel.
+    pub fn progress(&mut self, tag: Tag, status: u16, content: Content) {
+        self.in_dialog(tag, |session, io| session.progress(io, status, content));
+    }
+
+    /// Sends the 200 to an INVITE that was taken.
+    pub fn answer(&mut self, tag: Tag, content: Content) {
+        self.in_dialog(tag, |session, io| session.answer(io, content));
+    }
+
+    /// Refuses an INVITE that was taken. If it has been answered since, this hangs up.
+    pub fn refuse(&mut self, tag: Tag, refusal: &Refusal) {
+        let farewell = farewell(&refusal.cause);
+        self.with(tag, |session, io| match session {
+            Session::Calling(calling) => calling.hang_up(io, farewell),
+            Session::Established(session) => session.hang_up(io, refusal, farewell),
+            Session::Over => {}
+        });
+    }
+
+    /// Ends a session in whatever state it is. `why` goes to the peer.
+    pub fn hang_up(&mut self, tag: Tag, clause: &'static str, why: &'static str) {
+        self.refuse(tag, &Refusal::new(480, clause, why));
+    }
+
+    /// Asks for [`Event::OfferDue`] as soon as the session is free for an offer.
+    pub fn want_offer(&mut self, tag: Tag) {
+        self.in_dialog(tag, |session, _| session.want_offer());
+    }
+
+    /// Sends an offer, by re-INVITE or before the answer by UPDATE.
+    pub fn offer(&mut self, tag: Tag, content: Content) {
+        self.in_dialog(tag, |session, io| session.offer(io, content));
+    }
+
+    /// Responds to [`Event::Offer`].
+    pub fn settle_offer(&mut self, tag: Tag, response: Result<Content, Refusal>) {
+        self.with(tag, |session, io| match session {
+            Session::Calling(calling) => calling.settle_offer(io, response),
+            Session::Established(session) => session.settle_offer(io, response),
+            Session::Over => {}
+        });
+    }
+
+    /// Sends INFO or MESSAGE once the dialog is confirmed, after those sent before.
+    pub fn send_in_dialog(&mut self, tag: Tag, method: Method, content: Content) {
+        self.in_dialog(tag, |session, _| session.enqueue(method, content));
+    }
+
+    /// Reports the deviations in what a session's peer sent, and says whether it may be served.
+    pub fn judge(&mut self, tag: Tag, deviations: Deviations) -> Result<(), Refusal> {
+        match self.sessions.get(&tag).and_then(|entry| entry.session.dialog()) {
+            Some(dialog) if !deviations.is_empty() => {
+                self.io.judge_report(Report { flow: dialog.flow, call_id: dialog.call_id.clone(), deviations })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn call_id(&self, tag: Tag) -> &str {
+        self.sessions.get(&tag).map_or("", |entry| entry.session.call_id())
+    }
+
+    fn insert(&mut self, tag: Tag, session: Session) -> Tag {
+        self.sessions.insert(tag, Entry { session, scheduled: None });
+        self.with(tag, |_, _| {});
+        tag
+    }
+
+    fn in_dialog(&mut self, tag: Tag, act: impl FnOnce(&mut Established, &mut Io)) {
+        self.with(tag, |session, io| {
+            if let Session::Established(session) = session {
+                act(session, io);
+            }
+        });
+    }
+
+    fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
+        let Some(Entry { session, scheduled }) = self.sessions.get_mut(&tag) else { return };
+        act(session, &mut self.io);
+        session.advance(&mut self.io);
+        self.schedule.update(tag, scheduled, session.deadline());
+        if matches!(session, Session::Over) {
+            self.sessions.remove(&tag);
+        }
+    }
+}

@@ -1,0 +1,277 @@
+//! Requests that reach us, and our responses to them.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+use rand::RngExt;
+
+use super::{Endpoint, Event, Key};
+use crate::sip::Method;
+use crate::sip::deviation::{ACK_BRANCH, Deviations};
+use crate::sip::flow::Flow;
+use crate::sip::head::Head;
+use crate::sip::link::{ActorId, Incoming, Input, Reply, Report, ServerId, Tag, log_refusal};
+use crate::sip::message::{Request, is_status_line};
+use crate::sip::name::{Name, method_name};
+use crate::sip::refusal::Refusal;
+use crate::sip::syntax::Shown;
+use crate::sip::transaction::{Alarm, ServerTransaction};
+use crate::sip::via::Via;
+use crate::sip::write::{Content, Writer};
+
+/// How many copies of one request, by different paths, get a transaction each.
+const MAX_PATHS: usize = 8;
+
+#[derive(Debug)]
+pub(super) struct Server {
+    machine: ServerTransaction,
+    serial: u64,
+    /// This transaction's entry in the index.
+    request_key: Arc<str>,
+    /// Tells it from the others in that entry.
+    path: Box<str>,
+    way_back: WayBack,
+    tag: Tag,
+    /// The request, until it has a final response.
+    unanswered: Option<Arc<Request>>,
+    is_assigned: bool,
+    scheduled: Option<Instant>,
+}
+
+/// Where responses go (RFC 3261 18.2.2, RFC 3581 4).
+#[derive(Debug, Clone, Copy)]
+struct WayBack {
+    flow: Flow,
+    /// For when the connection is gone.
+    listens_at: SocketAddr,
+}
+
+impl WayBack {
+    fn of(via: &Via<'_>, mut flow: Flow) -> Self {
+        let listens_at = via.listens_at(flow.remote);
+        if !flow.is_reliable() && !via.params.has("rport") {
+            flow.remote = listens_at;
+        }
+        Self { flow, listens_at }
+    }
+}
+
+/// What a request has in common with its copies, and with `method` INVITE, its ACK and CANCEL.
+fn request_key(request: &Request, method: &str) -> String {
+    format!("{} {method} {} {}", request.cseq, request.call_id, request.from_tag)
+}
+
+/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new.
+fn path(request: &Request, via: &Via<'_>) -> String {
+    let port = via.port.unwrap_or_default();
+    match request.has_unique_branch() {
+        true => format!("{} {} {port}", request.branch, via.host),
+        false => format!("{} {} {port} {}", request.branch, via.host, request.uri()),
+    }
+}
+
+impl Endpoint {
+    pub(super) fn handle_request(&mut self, now: Instant, request: Request) {
+        let Some(via) = Via::top(&request) else { return };
+        let (path, way_back) = (path(&request, &via), WayBack::of(&via, request.flow));
+        if request.is(Method::Ack) {
+            return self.handle_ack(now, request, &path);
+        }
+        let key = request_key(&request, &request.method_name);
+        if let Some(slot) = self.find_server(&key, |server| *server.path == path) {
+            // Over TCP the repeat may have come on a new connection.
+            self.servers[slot].way_back = way_back;
+            if let Some(bytes) = self.servers[slot].machine.handle_retransmission() {
+                self.send_back(way_back, bytes);
+            }
+            return;
+        }
+        let own_tag = Tag::parse(&request.to_tag);
+        let copies = self.server_index.get(&*key).map_or(0, |slots| slots.len());
+        if copies >= MAX_PATHS {
+            let refusal = Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
+            return self.refuse_statelessly(&request, request.flow, &refusal);
+        }
+        if self.is_full(own_tag.is_some() || request.is(Method::Cancel)) {
+            let refusal = Refusal::busy("RFC 3261 21.5.1", "the transaction limit is reached");
+            return self.refuse_statelessly(&request, request.flow, &refusal);
+        }
+        let is_merged = copies > 0 && request.to_tag.is_empty();
+        let tag = own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
+        let (request, request_key) = (Arc::new(request), Arc::<str>::from(key));
+        self.next_serial += 1;
+        let slot = self.servers.insert(Server {
+            machine: ServerTransaction::new(now, &self.settings, request.is(Method::Invite), request.flow.is_reliable()),
+            serial: self.next_serial,
+            request_key: request_key.clone(),
+            path: path.into(),
+            way_back,
+            tag,
+            unanswered: Some(request.clone()),
+            is_assigned: false,
+            scheduled: None,
+        });
+        self.server_index.entry(request_key).or_default().push(slot);
+        self.settle_server(slot);
+        let incoming = Incoming { id: ServerId { slot, serial: self.next_serial }, tag, request };
+        match incoming.is(Method::Cancel) {
+            true => self.handle_cancel(now, incoming),
+            false => self.events.push_back(Event::Request { incoming, is_merged }),
+        }
+    }
+
+    fn find_server(&self, key: &str, matches: impl Fn(&Server) -> bool) -> Option<usize> {
+        self.server_index.get(key)?.iter().copied().find(|&slot| matches(&self.servers[slot]))
+    }
+
+    fn handle_ack(&mut self, now: Instant, ack: Request, path: &str) {
+        self.report(&ack, ack.deviations.clone());
+        let key = request_key(&ack, method_name(Method::Invite));
+        let tag = Tag::parse(&ack.to_tag);
+        let by_path = self.find_server(&key, |server| *server.path == *path);
+        if let Some(slot) = by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
+            && self.servers[slot].machine.handle_ack(now, &self.settings)
+        {
+            if by_path.is_none() {
+                let mut deviations = Deviations::default();
+                deviations.note(&ACK_BRANCH, "the ACK for a refusal does not repeat the INVITE's Via");
+                self.report(&ack, deviations);
+            }
+            return self.settle_server(slot);
+        }
+        if let Some(tag) = tag {
+            self.events.push_back(Event::Input(Input::Ack(tag, Box::new(ack))));
+        }
+    }
+
+    /// RFC 3261 9.2. Whoever holds the INVITE answers it with 487.
+    fn handle_cancel(&mut self, now: Instant, mut cancel: Incoming) {
+        self.report(&cancel, cancel.deviations.clone());
+        let key = request_key(&cancel, method_name(Method::Invite));
+        let path = &self.servers[cancel.id.slot].path;
+        let Some(slot) = self.find_server(&key, |server| server.path == *path) else {
+            let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
+            return self.reply(now, &cancel.refusal(&refusal, &self.settings.domain));
+        };
+        let invite = &self.servers[slot];
+        if invite.is_assigned && invite.unanswered.is_some() {
+            let id = ServerId { slot, serial: invite.serial };
+            self.events.push_back(Event::Input(Input::Cancelled(invite.tag, id)));
+        }
+        cancel.tag = invite.tag;
+        self.reply(now, &cancel.reply(200, &Content::default()));
+    }
+
+    fn report(&mut self, request: &Request, deviations: Deviations) {
+        if !deviations.is_empty() {
+            self.events.push_back(Event::Report(Report::of(request, deviations)));
+        }
+    }
+
+    /// Hands a request to an actor, which then owes the final response and hears of a CANCEL.
+    pub fn assign(&mut self, incoming: &mut Incoming, actor: ActorId) {
+        incoming.tag.actor = actor;
+        if let Some(server) = self.server(incoming.id) {
+            (server.tag, server.is_assigned) = (incoming.tag, true);
+        }
+    }
+
+    /// The requests that an actor has yet to answer.
+    pub fn unanswered_by(&self, actor: ActorId) -> Vec<Incoming> {
+        let owed = self.servers.iter().filter(|(_, server)| server.is_assigned && server.tag.actor == actor);
+        owed.filter_map(|(slot, server)| server.incoming(slot)).collect()
+    }
+
+    pub fn reply(&mut self, now: Instant, reply: &Reply) {
+        let Some(server) = self.servers.get_mut(reply.id.slot).filter(|server| server.serial == reply.id.serial) else {
+            return;
+        };
+        if !server.machine.respond(now, &self.settings, reply.status, &reply.bytes) {
+            return;
+        }
+        if reply.status >= 200 {
+            server.unanswered = None;
+        }
+        let way_back = server.way_back;
+        self.send_back(way_back, reply.bytes.clone());
+        self.settle_server(reply.id.slot);
+    }
+
+    /// Answers, and forgets the request, so that it costs no memory (RFC 3261 8.2.7).
+    pub fn reply_and_forget(&mut self, incoming: &Incoming, status: u16, content: &Content) {
+        if let Some(server) = self.server(incoming.id) {
+            server.machine.terminate();
+            self.settle_server(incoming.id.slot);
+            self.reply_statelessly(incoming, incoming.flow, status, content);
+        }
+    }
+
+    pub(super) fn refuse_statelessly(&mut self, head: &Head, flow: Flow, refusal: &Refusal) {
+        let line = head.start_line();
+        if is_status_line(line) || line.starts_with("ACK ") || Via::top(head).is_none() {
+            let (clause, cause) = (refusal.clause, &*refusal.cause);
+            return tracing::warn!(start = %Shown(line), clause, cause, peer = %flow, "dropped");
+        }
+        log_refusal(head, flow, refusal);
+        self.reply_statelessly(head, flow, refusal.status, &refusal.content(&self.settings.domain));
+    }
+
+    fn reply_statelessly(&mut self, head: &Head, flow: Flow, status: u16, content: &Content) {
+        let Some(via) = Via::top(head) else { return };
+        // A repeated request must get the same tag.
+        let mut hasher = DefaultHasher::new();
+        (self.stateless_key, head.get(Name::CallId), via.branch()).hash(&mut hasher);
+        let tag = Tag { actor: ActorId(u32::MAX), secret: hasher.finish() };
+        let bytes = Writer::response(head, flow.remote, status, tag).finish(content);
+        self.send_back(WayBack::of(&via, flow), bytes);
+    }
+
+    fn send_back(&mut self, WayBack { mut flow, listens_at }: WayBack, bytes: Bytes) {
+        if flow.is_reliable() && !self.connections.contains(&flow.remote) {
+            flow.remote = listens_at;
+        }
+        self.transmit(flow, bytes, None);
+    }
+
+    pub(super) fn server_timeout(&mut self, now: Instant, slot: usize) {
+        let server = &mut self.servers[slot];
+        let way_back = server.way_back;
+        match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
+            (Some(Alarm::Retransmit(bytes)), _) => self.send_back(way_back, bytes),
+            (Some(Alarm::SendTrying), Some(invite)) => self.reply(now, &invite.reply(100, &Content::default())),
+            (Some(Alarm::NoAck), _) => tracing::debug!(peer = %way_back.flow, "a refusal got no ACK"),
+            _ => {}
+        }
+        self.settle_server(slot);
+    }
+
+    fn server(&mut self, id: ServerId) -> Option<&mut Server> {
+        self.servers.get_mut(id.slot).filter(|server| server.serial == id.serial)
+    }
+
+    /// Brings the schedule and the tables in line with the machine's state.
+    fn settle_server(&mut self, slot: usize) {
+        let server = &mut self.servers[slot];
+        self.schedule.update(Key::Server(slot), &mut server.scheduled, server.machine.deadline());
+        if !server.machine.is_terminated() {
+            return;
+        }
+        let key = self.servers.remove(slot).request_key;
+        if let Some(mut slots) = self.server_index.remove(&key)
+            && slots.len() > 1
+        {
+            slots.retain(|other| *other != slot);
+            self.server_index.insert(key, slots);
+        }
+    }
+}
+
+impl Server {
+    fn incoming(&self, slot: usize) -> Option<Incoming> {
+        let id = ServerId { slot, serial: self.serial };
+        self.unanswered.clone().map(|request| Incoming { id, tag: self.tag, request })
+    }
+}

@@ -1,0 +1,178 @@
+//! Every transaction of the server: it matches messages to them, runs their timers, and finds
+//! the way to each next hop.
+
+mod inbound;
+mod locate;
+mod outbound;
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+use rand::RngExt;
+use rand::rngs::StdRng;
+use slab::Slab;
+use smallvec::SmallVec;
+
+pub(crate) use self::outbound::ClientKey;
+use self::{inbound::Server, locate::Waiting, outbound::Client};
+use super::Settings;
+use super::flow::Flow;
+use super::link::{Command, Incoming, Input, Report};
+use super::message::{self, Parsed};
+use super::timer::Schedule;
+
+/// Work for the sockets.
+#[derive(Debug)]
+pub(crate) enum Output {
+    Transmit(Transmit),
+    /// Look this name up, and call [`Endpoint::handle_resolved`] in any case.
+    Resolve(String),
+}
+
+#[derive(Debug)]
+pub(crate) struct Transmit {
+    pub flow: Flow,
+    pub bytes: Bytes,
+    /// If this cannot be sent, hand it to [`Endpoint::handle_undelivered`].
+    pub receipt: Option<ClientKey>,
+}
+
+/// Work for the router.
+#[derive(Debug)]
+pub(crate) enum Event {
+    /// A new request other than ACK or CANCEL. It must be given a final response.
+    Request {
+        incoming: Incoming,
+        /// The same request is already here by another path (RFC 3261 8.2.2.2).
+        is_merged: bool,
+    },
+    Input(Input),
+    Report(Report),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    Server(usize),
+    Client(ClientKey),
+}
+
+#[derive(Debug)]
+pub(crate) struct Endpoint {
+    settings: Arc<Settings>,
+    rng: StdRng,
+    servers: Slab<Server>,
+    /// The server transactions of each Call-ID, From tag and CSeq.
+    server_index: HashMap<Arc<str>, SmallVec<[usize; 2]>>,
+    next_serial: u64,
+    /// Keys the tags of responses that no transaction remembers.
+    stateless_key: u64,
+    clients: HashMap<ClientKey, Client>,
+    lookups: HashMap<String, Vec<Waiting>>,
+    /// The TCP connections that we have heard from and that are still open.
+    connections: HashSet<SocketAddr>,
+    schedule: Schedule<Key>,
+    outputs: VecDeque<Output>,
+    events: VecDeque<Event>,
+}
+
+impl Endpoint {
+    pub fn new(settings: Arc<Settings>, mut rng: StdRng) -> Self {
+        Self {
+            settings,
+            stateless_key: rng.random(),
+            rng,
+            servers: Slab::new(),
+            server_index: HashMap::new(),
+            next_serial: 0,
+            clients: HashMap::new(),
+            lookups: HashMap::new(),
+            connections: HashSet::new(),
+            schedule: Schedule::default(),
+            outputs: VecDeque::new(),
+            events: VecDeque::new(),
+        }
+    }
+
+    /// Takes one datagram, or one message cut from a stream.
+    pub fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
+        if flow.is_reliable() {
+            self.connections.insert(flow.remote);
+        }
+        if bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
+            return; // A keep-alive.
+        }
+        log_message("received", flow, &bytes);
+        match message::parse(bytes, flow) {
+            Parsed::Request(request) => self.handle_request(now, request),
+            Parsed::Response(response) => self.handle_response(now, response),
+            Parsed::Malformed(head, refusal) => self.refuse_statelessly(&head, flow, &refusal),
+        }
+    }
+
+    pub fn handle_closed(&mut self, connection: SocketAddr) {
+        self.connections.remove(&connection);
+    }
+
+    pub fn handle_command(&mut self, now: Instant, command: Command) {
+        match command {
+            Command::Reply(reply) => self.reply(now, &reply),
+            Command::Send(request) => self.send(now, request),
+            Command::Ack { invite, ack } => self.locate(now, Waiting::Ack { invite, fork: 0, ack }),
+            Command::Cancel(invite) => self.cancel(now, invite),
+            Command::Report(report) => self.events.push_back(Event::Report(report)),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        while let Some(key) = self.schedule.due(now) {
+            match key {
+                Key::Server(slot) => self.server_timeout(now, slot),
+                Key::Client(key) => self.client_timeout(now, key),
+            }
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        self.schedule.next()
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    pub fn transactions(&self) -> usize {
+        self.servers.len() + self.clients.len()
+    }
+
+    /// New work stops at the limit. Running calls may use as much again.
+    fn is_full(&self, for_running_call: bool) -> bool {
+        let factor = if for_running_call { 2 } else { 1 };
+        self.transactions() >= self.settings.max_transactions.saturating_mul(factor)
+    }
+
+    fn transmit(&mut self, flow: Flow, bytes: Bytes, receipt: Option<ClientKey>) {
+        log_message("sent", flow, &bytes);
+        self.outputs.push_back(Output::Transmit(Transmit { flow, bytes, receipt }));
+    }
+}
+
+/// Logs a whole message. Each line is indented, so that no peer can fake a log line.
+fn log_message(direction: &str, flow: Flow, bytes: &[u8]) {
+    let indented = std::fmt::from_fn(|f| {
+        String::from_utf8_lossy(bytes).lines().try_for_each(|line| {
+            f.write_str("\n    ")?;
+            line.chars().try_for_each(|c| match c.is_control() && c != '\t' {
+                true => write!(f, "{}", c.escape_default()),
+                false => write!(f, "{c}"),
+            })
+        })
+    });
+    tracing::debug!("{direction} {} bytes, peer {flow}:{indented}", bytes.len());
+}

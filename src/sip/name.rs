@@ -1,0 +1,104 @@
+//! The names of methods, and of the headers that we read or write.
+
+use super::Method;
+
+const METHODS: [(&str, Method); 14] = [
+    ("INVITE", Method::Invite),
+    ("ACK", Method::Ack),
+    ("BYE", Method::Bye),
+    ("CANCEL", Method::Cancel),
+    ("OPTIONS", Method::Options),
+    ("PRACK", Method::PRack),
+    ("UPDATE", Method::Update),
+    ("INFO", Method::Info),
+    ("MESSAGE", Method::Message),
+    ("SUBSCRIBE", Method::Subscribe),
+    ("NOTIFY", Method::Notify),
+    ("PUBLISH", Method::Publish),
+    ("REFER", Method::Refer),
+    ("REGISTER", Method::Register),
+];
+
+/// Methods are case-sensitive (RFC 3261 7.1), which rsip's own reader ignores.
+pub(crate) fn parse_method(text: &str) -> Option<Method> {
+    METHODS.iter().find_map(|&(name, method)| (name == text).then_some(method))
+}
+
+pub(crate) fn method_name(method: Method) -> &'static str {
+    METHODS.iter().find(|(_, known)| *known == method).map_or("", |(name, _)| name)
+}
+
+macro_rules! header_names {
+    ($($variant:ident = $text:literal $(| $compact:literal)?,)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub(crate) enum Name {
+            $($variant,)*
+        }
+
+        impl Name {
+            /// Takes any letter case and the compact forms. `None` is a header of no use to us.
+            pub fn parse(text: &str) -> Option<Self> {
+                $(if text.eq_ignore_ascii_case($text) $(|| text.eq_ignore_ascii_case($compact))? {
+                    return Some(Self::$variant);
+                })*
+                None
+            }
+
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $text,)*
+                }
+            }
+        }
+    };
+}
+
+header_names! {
+    Via = "Via" | "v",
+    From = "From" | "f",
+    To = "To" | "t",
+    CallId = "Call-ID" | "i",
+    CSeq = "CSeq",
+    Contact = "Contact" | "m",
+    ContentLength = "Content-Length" | "l",
+    ContentType = "Content-Type" | "c",
+    MaxForwards = "Max-Forwards",
+    Accept = "Accept",
+    AcceptContact = "Accept-Contact" | "a",
+    AcceptEncoding = "Accept-Encoding",
+    Allow = "Allow",
+    AnswerMode = "Answer-Mode",
+    ContentDisposition = "Content-Disposition",
+    ContentEncoding = "Content-Encoding" | "e",
+    Date = "Date",
+    Expires = "Expires",
+    InfoPackage = "Info-Package",
+    MinSe = "Min-SE",
+    PAnswerState = "P-Answer-State",
+    PAssertedIdentity = "P-Asserted-Identity",
+    PAssertedService = "P-Asserted-Service",
+    PPreferredIdentity = "P-Preferred-Identity",
+    Privacy = "Privacy",
+    PrivAnswerMode = "Priv-Answer-Mode",
+    RAck = "RAck",
+    Reason = "Reason",
+    RecordRoute = "Record-Route",
+    RecvInfo = "Recv-Info",
+    ReferredBy = "Referred-By" | "b",
+    Require = "Require",
+    ResourcePriority = "Resource-Priority",
+    RetryAfter = "Retry-After",
+    Route = "Route",
+    RSeq = "RSeq",
+    SessionExpires = "Session-Expires" | "x",
+    Supported = "Supported" | "k",
+    Timestamp = "Timestamp",
+    Unsupported = "Unsupported",
+    Warning = "Warning",
+}
+
+impl std::fmt::Display for Name {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
