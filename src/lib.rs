@@ -2,5 +2,8 @@
 
 mod config;
 mod directory;
+pub mod floor;
 mod mcptt;
 mod sip;
+
+pub use crate::config::{Config, ConfigError};

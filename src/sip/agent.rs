@@ -1,4 +1,4 @@
-//! The SIP side of one actor: all its sessions, driven by a few verbs.
+//! The SIP side of one actor: all its sessions and subscriptions, driven by a few verbs.
 //!
 //! The owner may forget a session once it has hung up or heard that the session ended. The agent
 //! sees the rest through, such as the BYE for a 200 that crosses a CANCEL.
@@ -6,39 +6,50 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
+use super::Method;
 use super::deviation::Deviations;
 use super::dialog::Envelope;
+use super::event::Event;
 use super::io::Io;
 use super::link::{Incoming, Input, Report, Tag};
 use super::refusal::Refusal;
-use super::session::{Calling, Established, Event, Face, Session, farewell};
+use super::session::{Calling, Established, Face, Session, farewell};
+use super::subscription::Subscription;
 use super::timer::Schedule;
 use super::write::Content;
-use super::Method;
 
 #[derive(Debug)]
 pub(crate) struct Agent {
     pub io: Io,
-    sessions: HashMap<Tag, Entry>,
+    sessions: HashMap<Tag, Entry<Session>>,
+    subscriptions: HashMap<Tag, Entry<Box<Subscription>>>,
     schedule: Schedule<Tag>,
 }
 
 #[derive(Debug)]
-struct Entry {
-    session: Session,
+struct Entry<T> {
+    machine: T,
     scheduled: Option<Instant>,
 }
 
 impl Agent {
     pub fn new(io: Io) -> Self {
-        Self { io, sessions: HashMap::new(), schedule: Schedule::default() }
+        Self {
+            io,
+            sessions: HashMap::new(),
+            subscriptions: HashMap::new(),
+            schedule: Schedule::default(),
+        }
     }
 
     pub fn handle_input(&mut self, input: Input) {
-        match (self.sessions.contains_key(&input.tag()), input) {
-            (true, input) => self.with(input.tag(), |session, io| session.handle_input(io, input)),
-            (false, Input::Request(incoming, _)) => self.io.refuse(&incoming, &Refusal::no_dialog()),
-            (false, _) => {}
+        let tag = input.tag();
+        if self.sessions.contains_key(&tag) {
+            self.with(tag, |session, io| session.handle_input(io, input));
+        } else if self.subscriptions.contains_key(&tag) {
+            self.with_subscription(tag, |subscription, io| subscription.handle_input(io, input));
+        } else if let Input::Request(incoming, _) = input {
+            self.io.refuse(&incoming, &Refusal::no_dialog());
         }
     }
 
@@ -46,6 +57,7 @@ impl Agent {
     pub fn handle_timeout(&mut self) -> bool {
         let Some(tag) = self.schedule.due(self.io.now) else { return false };
         self.in_dialog(tag, Established::handle_timeout);
+        self.with_subscription(tag, Subscription::handle_timeout);
         true
     }
 
@@ -58,7 +70,7 @@ impl Agent {
     }
 
     pub fn is_idle(&self) -> bool {
-        self.sessions.is_empty()
+        self.sessions.is_empty() && self.subscriptions.is_empty()
     }
 
     /// Sends an INVITE. `content` holds the offer.
@@ -124,22 +136,53 @@ impl Agent {
         self.in_dialog(tag, |session, _| session.enqueue(method, content));
     }
 
+    /// Accepts a SUBSCRIBE. Without Expires it lasts for `default_expires` seconds.
+    pub fn take_subscription(
+        &mut self,
+        subscribe: &Incoming,
+        face: Face,
+        default_expires: u32,
+    ) -> Tag {
+        let machine =
+            Box::new(Subscription::accept(&mut self.io, subscribe, face, default_expires));
+        self.subscriptions.insert(subscribe.tag, Entry { machine, scheduled: None });
+        self.with_subscription(subscribe.tag, |_, _| {});
+        subscribe.tag
+    }
+
+    /// Asks for [`Event::NotifyDue`] as soon as no NOTIFY is under way.
+    pub fn want_notify(&mut self, tag: Tag) {
+        self.with_subscription(tag, |subscription, _| subscription.want_notify());
+    }
+
+    /// Responds to [`Event::NotifyDue`].
+    pub fn notify(&mut self, tag: Tag, content: Content) {
+        self.with_subscription(tag, |subscription, io| subscription.notify(io, content));
+    }
+
+    /// Ends a subscription with one last NOTIFY. `reason` is one of RFC 6665 4.1.3.
+    pub fn end_subscription(&mut self, tag: Tag, reason: &'static str, content: Content) {
+        self.with_subscription(tag, |subscription, _| subscription.end(reason, content));
+    }
+
     /// Reports the deviations in what a session's peer sent, and says whether it may be served.
     pub fn judge(&mut self, tag: Tag, deviations: Deviations) -> Result<(), Refusal> {
-        match self.sessions.get(&tag).and_then(|entry| entry.session.dialog()) {
-            Some(dialog) if !deviations.is_empty() => {
-                self.io.judge_report(Report { flow: dialog.flow, call_id: dialog.call_id.clone(), deviations })
-            }
+        match self.sessions.get(&tag).and_then(|entry| entry.machine.dialog()) {
+            Some(dialog) if !deviations.is_empty() => self.io.judge_report(Report {
+                flow: dialog.flow,
+                call_id: dialog.call_id.clone(),
+                deviations,
+            }),
             _ => Ok(()),
         }
     }
 
     pub fn call_id(&self, tag: Tag) -> &str {
-        self.sessions.get(&tag).map_or("", |entry| entry.session.call_id())
+        self.sessions.get(&tag).map_or("", |entry| entry.machine.call_id())
     }
 
     fn insert(&mut self, tag: Tag, session: Session) -> Tag {
-        self.sessions.insert(tag, Entry { session, scheduled: None });
+        self.sessions.insert(tag, Entry { machine: session, scheduled: None });
         self.with(tag, |_, _| {});
         tag
     }
@@ -153,12 +196,24 @@ impl Agent {
     }
 
     fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
-        let Some(Entry { session, scheduled }) = self.sessions.get_mut(&tag) else { return };
+        let Some(Entry { machine: session, scheduled }) = self.sessions.get_mut(&tag) else {
+            return;
+        };
         act(session, &mut self.io);
         session.advance(&mut self.io);
         self.schedule.update(tag, scheduled, session.deadline());
         if matches!(session, Session::Over) {
             self.sessions.remove(&tag);
+        }
+    }
+
+    fn with_subscription(&mut self, tag: Tag, act: impl FnOnce(&mut Subscription, &mut Io)) {
+        let Some(Entry { machine, scheduled }) = self.subscriptions.get_mut(&tag) else { return };
+        act(machine, &mut self.io);
+        machine.advance(&mut self.io);
+        self.schedule.update(tag, scheduled, machine.deadline());
+        if machine.is_over() {
+            self.subscriptions.remove(&tag);
         }
     }
 }

@@ -52,7 +52,11 @@ impl Body {
             return Ok(body);
         }
         if message.all(Name::ContentType).count() != 1 {
-            return Err(Refusal::new(400, "RFC 3261 20.15", "a body needs exactly one Content-Type"));
+            return Err(Refusal::new(
+                400,
+                "RFC 3261 20.15",
+                "a body needs exactly one Content-Type",
+            ));
         }
         body.add(message, message.body.clone(), true, &mut 0)?;
         Ok(body)
@@ -63,11 +67,18 @@ impl Body {
         self.parts.iter().find(|part| part.is(media_type)).map(|part| &part.content)
     }
 
-    fn add(&mut self, head: &Head, content: Bytes, is_whole: bool, seen: &mut usize) -> Result<(), Refusal> {
+    fn add(
+        &mut self,
+        head: &Head,
+        content: Bytes,
+        is_whole: bool,
+        seen: &mut usize,
+    ) -> Result<(), Refusal> {
         let (media_type, params) = Params::cut(head.get(Name::ContentType).unwrap_or(TEXT));
         if media_type.get(..10).is_some_and(|start| start.eq_ignore_ascii_case("multipart/")) {
             let boundary = params.get("boundary").map(unquote).filter(|text| !text.is_empty());
-            let boundary = boundary.ok_or_else(|| malformed("its Content-Type names no boundary"))?;
+            let boundary =
+                boundary.ok_or_else(|| malformed("its Content-Type names no boundary"))?;
             return self.add_multipart(&content, &boundary, seen);
         }
         let media_type = match head.get(Name::ContentType) {
@@ -77,16 +88,23 @@ impl Body {
         // Clients attach parts such as their location without marking them optional, so inside a
         // multipart only an explicit demand counts.
         let disposition = Params::cut(head.get(Name::ContentDisposition).unwrap_or_default()).1;
-        if disposition.get("handling").map_or(is_whole, |how| how.eq_ignore_ascii_case("required")) {
+        if disposition.get("handling").map_or(is_whole, |how| how.eq_ignore_ascii_case("required"))
+        {
             self.required.push(media_type.clone());
         }
         self.parts.push(Part { media_type, content });
         Ok(())
     }
 
-    fn add_multipart(&mut self, content: &Bytes, boundary: &str, seen: &mut usize) -> Result<(), Refusal> {
+    fn add_multipart(
+        &mut self,
+        content: &Bytes,
+        boundary: &str,
+        seen: &mut usize,
+    ) -> Result<(), Refusal> {
         let mut open: Option<usize> = None;
-        for at in memmem::find_iter(content, boundary.as_bytes()).filter_map(|at| at.checked_sub(2)) {
+        for at in memmem::find_iter(content, boundary.as_bytes()).filter_map(|at| at.checked_sub(2))
+        {
             let Some(delimiter) = Delimiter::at(content, at, boundary.len()) else { continue };
             if let Some(start) = open.replace(delimiter.next_line) {
                 self.add_part(content, start, delimiter.previous_end.max(start), seen)?;
@@ -103,7 +121,13 @@ impl Body {
         self.add_part(content, start, content.len(), seen)
     }
 
-    fn add_part(&mut self, content: &Bytes, start: usize, end: usize, seen: &mut usize) -> Result<(), Refusal> {
+    fn add_part(
+        &mut self,
+        content: &Bytes,
+        start: usize,
+        end: usize,
+        seen: &mut usize,
+    ) -> Result<(), Refusal> {
         *seen += 1;
         if *seen > MAX_PARTS {
             let cause = format!("the body has more than {MAX_PARTS} parts");
@@ -135,7 +159,8 @@ impl Delimiter {
         if !content[at..].starts_with(b"--") || !(before.is_empty() || before.ends_with(b"\n")) {
             return None;
         }
-        let previous = before.strip_suffix(b"\r\n").or(before.strip_suffix(b"\n")).unwrap_or(before);
+        let previous =
+            before.strip_suffix(b"\r\n").or(before.strip_suffix(b"\n")).unwrap_or(before);
         let after = at + 2 + boundary_len;
         let line_end = memchr::memchr(b'\n', &content[after..]).map(|len| after + len + 1);
         let is_last = match content[after..line_end.unwrap_or(content.len())].trim_ascii_end() {
@@ -143,7 +168,11 @@ impl Delimiter {
             b"" if line_end.is_some() => false,
             _ => return None,
         };
-        Some(Self { previous_end: previous.len(), next_line: line_end.unwrap_or(content.len()), is_last })
+        Some(Self {
+            previous_end: previous.len(),
+            next_line: line_end.unwrap_or(content.len()),
+            is_last,
+        })
     }
 }
 
@@ -184,7 +213,10 @@ mod tests {
         let content = "preamble\r\n--b \t\r\nc: a/b;charset=x\r\nl: 1\r\n\r\n--bb\r\n\r\n x--b\r\n\
                        --b\r\n\r\nplain\r\n--b--\r\nepilogue";
         let body = read(content, "b").unwrap();
-        assert_eq!(body.parts[..], [Part::new("a/b", "--bb\r\n\r\n x--b"), Part::new(TEXT, "plain")]);
+        assert_eq!(
+            body.parts[..],
+            [Part::new("a/b", "--bb\r\n\r\n x--b"), Part::new(TEXT, "plain")]
+        );
         assert!(body.deviations.is_empty());
     }
 

@@ -49,7 +49,8 @@ impl Deviations {
     pub fn verdict(&self, strict: bool) -> Result<(), Refusal> {
         match self.0.first() {
             Some(Deviation { rule, detail }) if strict => {
-                let cause = format!("{detail} ({}); refused because sip.strict is set", rule.clause);
+                let cause =
+                    format!("{detail} ({}); refused because sip.strict is set", rule.clause);
                 Err(Refusal::new(400, rule.clause, cause))
             }
             _ => Ok(()),

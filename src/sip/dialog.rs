@@ -42,7 +42,9 @@ fn contact(message: &Message) -> Option<Uri<'_>> {
 pub(crate) fn check_can_form_dialog(request: &Request) -> Result<(), Refusal> {
     let cause = match request.list(Name::Contact).map(Address::parse).collect::<Vec<_>>()[..] {
         [Ok(address)] if address.uri.is_sip() => {
-            let Some(error) = request.list(Name::RecordRoute).find_map(|route| Address::parse(route).err()) else {
+            let Some(error) =
+                request.list(Name::RecordRoute).find_map(|route| Address::parse(route).err())
+            else {
                 return Ok(());
             };
             format!("Record-Route is malformed: {error}")
@@ -168,7 +170,13 @@ impl Dialog {
         Ok(hop)
     }
 
-    pub fn request(&mut self, method: Method, branch: Branch, owner: Option<Tag>, content: &Content) -> Outgoing {
+    pub fn request(
+        &mut self,
+        method: Method,
+        branch: Branch,
+        owner: Option<Tag>,
+        content: &Content,
+    ) -> Outgoing {
         self.skip_cseqs(1);
         Outgoing { owner, ..self.write(method, branch, self.local_cseq, content) }
     }
@@ -181,7 +189,8 @@ impl Dialog {
     fn write(&self, method: Method, branch: Branch, cseq: u32, content: &Content) -> Outgoing {
         // A strict router takes the Request-URI, and the target goes last (RFC 3261 12.2.1.1).
         let strict = self.first_route().filter(|route| !route.params.has("lr"));
-        let mut writer = Writer::request(method, strict.map_or(&self.target, |route| route.without_headers()));
+        let mut writer =
+            Writer::request(method, strict.map_or(&self.target, |route| route.without_headers()));
         for route in self.routes.iter().skip(usize::from(strict.is_some())) {
             writer.headers.add(Name::Route, route);
         }
@@ -211,7 +220,14 @@ impl Envelope {
     }
 
     /// Starts the request with the headers that name it.
-    pub fn writer(&self, settings: &Settings, method: Method, tag: Tag, call_id: &str, cseq: u32) -> Writer {
+    pub fn writer(
+        &self,
+        settings: &Settings,
+        method: Method,
+        tag: Tag,
+        call_id: &str,
+        cseq: u32,
+    ) -> Writer {
         let mut writer = Writer::request(method, &self.uri);
         if let Some(next_hop) = &settings.next_hop {
             let is_loose = Uri::parse(next_hop).is_ok_and(|uri| uri.params.has("lr"));

@@ -55,7 +55,9 @@ impl Hop {
         let transport = match (uri.scheme, uri.params.get("transport").unwrap_or("udp")) {
             (Scheme::Sip, name) if name.eq_ignore_ascii_case("udp") => Transport::Udp,
             (Scheme::Sip, name) if name.eq_ignore_ascii_case("tcp") => Transport::Tcp,
-            (Scheme::Sip | Scheme::Sips, _) => return Err(unreachable(&"only UDP and TCP are supported")),
+            (Scheme::Sip | Scheme::Sips, _) => {
+                return Err(unreachable(&"only UDP and TCP are supported"));
+            }
             (Scheme::Tel | Scheme::Other, _) => return Err(unreachable(&"it names no host")),
         };
         let host = uri.params.get("maddr").unwrap_or(uri.host);

@@ -43,10 +43,11 @@ impl Framer {
             return None;
         }
         self.half_ping = false;
-        let length = match self.length.map_or_else(|| self.measure(buffer), |known| Some(Ok(known)))? {
-            Ok(length) => *self.length.insert(length),
-            Err(head) => return Some(Frame::Last(head)),
-        };
+        let length =
+            match self.length.map_or_else(|| self.measure(buffer), |known| Some(Ok(known)))? {
+                Ok(length) => *self.length.insert(length),
+                Err(head) => return Some(Frame::Last(head)),
+            };
         // A copy, so that a message that is kept does not pin the connection's whole buffer.
         let message = Bytes::copy_from_slice(buffer.get(..length)?);
         buffer.advance(length);

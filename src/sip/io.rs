@@ -7,12 +7,12 @@ use std::time::Instant;
 use rand::RngExt;
 use rand::rngs::StdRng;
 
-use super::dialog::{Dialog, Envelope};
 use super::deviation::Deviations;
+use super::dialog::{Dialog, Envelope};
+use super::event::Event;
 use super::link::{ActorId, Branch, Command, Incoming, Outgoing, Reply, Report, Tag};
 use super::message::Message;
 use super::refusal::Refusal;
-use super::session::Event;
 use super::write::Content;
 use super::{Method, Settings};
 
@@ -68,7 +68,13 @@ impl Io {
         self.command(Command::Reply(incoming.refusal(refusal, &self.settings.domain)));
     }
 
-    pub(super) fn send_in(&mut self, dialog: &mut Dialog, method: Method, owner: Option<Tag>, content: &Content) -> Branch {
+    pub(super) fn send_in(
+        &mut self,
+        dialog: &mut Dialog,
+        method: Method,
+        owner: Option<Tag>,
+        content: &Content,
+    ) -> Branch {
         let branch = self.new_branch();
         self.command(Command::Send(dialog.request(method, branch, owner, content)));
         branch

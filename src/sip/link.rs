@@ -153,7 +153,10 @@ pub(crate) enum Command {
     Reply(Reply),
     Send(Outgoing),
     /// The ACK for the 2xx to `invite`. The endpoint repeats it whenever that 2xx is repeated.
-    Ack { invite: Branch, ack: Outgoing },
+    Ack {
+        invite: Branch,
+        ack: Outgoing,
+    },
     /// Cancels an INVITE as soon as RFC 3261 9.1 allows.
     Cancel(Branch),
     Report(Report),

@@ -42,7 +42,8 @@ impl Listeners {
         let candidates = self.list.iter().map(|listener| listener.bound.ip()).enumerate();
         let fit = |&(index, ip): &(usize, IpAddr)| {
             let same_scope = ip.is_unspecified() || ip.is_loopback() == peer.is_loopback();
-            let same_subnet = self.interfaces.iter().any(|net| net.addr() == ip && net.contains(&peer));
+            let same_subnet =
+                self.interfaces.iter().any(|net| net.addr() == ip && net.contains(&peer));
             (!same_scope, Some(index) != preferred, !same_subnet)
         };
         let same_family = candidates.filter(|(_, ip)| ip.is_ipv4() == peer.is_ipv4());
@@ -51,7 +52,9 @@ impl Listeners {
 
     pub fn local(&self, listener: usize, peer: Option<IpAddr>) -> Local<'_> {
         let Listener { bound, advertised } = &self.list[listener];
-        let own = || if bound.ip().is_unspecified() { self.interface(bound.ip(), peer) } else { bound.ip() };
+        let own = || {
+            if bound.ip().is_unspecified() { self.interface(bound.ip(), peer) } else { bound.ip() }
+        };
         match advertised {
             None => Local { name: None, address: SocketAddr::new(own(), bound.port()) },
             Some((host, port)) => match parse_ip(host) {
@@ -73,10 +76,12 @@ impl Listeners {
 
     /// The interface on the peer's subnet, or else the first that leads off this machine.
     fn interface(&self, wildcard: IpAddr, peer: Option<IpAddr>) -> IpAddr {
-        let mut nets = self.interfaces.iter().filter(|net| net.addr().is_ipv4() == wildcard.is_ipv4());
+        let mut nets =
+            self.interfaces.iter().filter(|net| net.addr().is_ipv4() == wildcard.is_ipv4());
         let is_link_local = |ip| matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local());
         let near = nets.clone().find(|net| peer.is_some_and(|peer| net.contains(&peer)));
-        let net = near.or_else(|| nets.find(|net| !net.addr().is_loopback() && !is_link_local(net.addr())));
+        let net = near
+            .or_else(|| nets.find(|net| !net.addr().is_loopback() && !is_link_local(net.addr())));
         net.map(IpNet::addr).unwrap_or(match wildcard {
             IpAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
             IpAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
@@ -97,7 +102,8 @@ impl Listeners {
                 (None, wildcard) => is_localhost && (wildcard || bound.ip().is_loopback()),
             };
             let is_advertised = advertised.as_ref().is_some_and(|(host, advertised_port)| {
-                let same = uri.host.eq_ignore_ascii_case(host) || (ip.is_some() && ip == parse_ip(host));
+                let same =
+                    uri.host.eq_ignore_ascii_case(host) || (ip.is_some() && ip == parse_ip(host));
                 same && port == *advertised_port
             });
             is_advertised || (is_bound && port == bound.port())
@@ -119,7 +125,8 @@ mod tests {
     use super::*;
 
     fn listeners(bound: &[&str]) -> Listeners {
-        let list = bound.iter().map(|text| Listener { bound: text.parse().unwrap(), advertised: None });
+        let list =
+            bound.iter().map(|text| Listener { bound: text.parse().unwrap(), advertised: None });
         let interfaces = ["127.0.0.1/8", "192.0.2.1/24", "198.51.100.1/24", "::1/128"];
         Listeners::new(list.collect(), interfaces.map(|net| net.parse().unwrap()).into())
     }

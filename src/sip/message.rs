@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Deref;
+use std::time::Duration;
 
 use bytes::Bytes;
 use bytestring::ByteString;
@@ -140,14 +141,19 @@ impl StartLine {
         let (Some(method), Some(uri), Some(version), None) =
             (words.next(), words.next(), words.next(), words.next())
         else {
-            return Err(bad("RFC 3261 7.1", "the request line is not a method, a URI and a version"));
+            return Err(bad(
+                "RFC 3261 7.1",
+                "the request line is not a method, a URI and a version",
+            ));
         };
         check_version(version)?;
         if !is_token(method) {
             return Err(bad("RFC 3261 7.1", "the method is not a token"));
         }
         match Uri::parse(uri) {
-            Err(error) => Err(bad("RFC 3261 7.1", format!("the Request-URI is malformed: {error}"))),
+            Err(error) => {
+                Err(bad("RFC 3261 7.1", format!("the Request-URI is malformed: {error}")))
+            }
             Ok(uri) if !uri.headers.is_empty() => {
                 Err(bad("RFC 3261 19.1.1", "the Request-URI holds headers"))
             }
@@ -183,7 +189,8 @@ struct Core {
 impl Core {
     fn parse(head: &Head, start: &StartLine) -> Result<Self, Refusal> {
         let sound = |via: &str| Via::parse(via).is_some_and(|via| via.params.is_well_formed());
-        let top = Via::top(head).filter(|_| head.all(Name::Via).flat_map(|line| split(line, b',')).all(sound));
+        let top = Via::top(head)
+            .filter(|_| head.all(Name::Via).flat_map(|line| split(line, b',')).all(sound));
         let top = top.ok_or_else(|| bad("RFC 3261 20.42", "Via is missing or malformed"))?;
         let tag = |name| match Address::parse(only(head, name)?) {
             Ok(address) => Ok(address.tag().map(|tag| head.share(tag)).unwrap_or_default()),
@@ -195,7 +202,10 @@ impl Core {
             return Err(bad("RFC 3261 20.8", "Call-ID is empty, or not one word of ASCII"));
         }
         let cseq = only(head, Name::CSeq)?.split_once([' ', '\t']).and_then(|(cseq, method)| {
-            Some((number(cseq)?, Some(method.trim_ascii_start()).filter(|method| is_token(method))?))
+            Some((
+                number(cseq)?,
+                Some(method.trim_ascii_start()).filter(|method| is_token(method))?,
+            ))
         });
         let (cseq, cseq_method) =
             cseq.ok_or_else(|| bad("RFC 3261 20.16", "CSeq is not a 32-bit number and a method"))?;
@@ -203,7 +213,8 @@ impl Core {
             && method != cseq_method
         {
             let status = if parse_method(method).is_some() { 400 } else { 501 };
-            let cause = format!("the method is {} but CSeq says {}", Shown(method), Shown(cseq_method));
+            let cause =
+                format!("the method is {} but CSeq says {}", Shown(method), Shown(cseq_method));
             return Err(Refusal::new(status, "RFC 3261 8.1.1.5", cause));
         }
         Ok(Self {
@@ -226,13 +237,23 @@ fn only(head: &Head, name: Name) -> Result<&str, Refusal> {
     }
 }
 
-fn cut_body(head: &Head, rest: Bytes, flow: Flow, deviations: &mut Deviations) -> Result<Bytes, Refusal> {
+fn cut_body(
+    head: &Head,
+    rest: Bytes,
+    flow: Flow,
+    deviations: &mut Deviations,
+) -> Result<Bytes, Refusal> {
     const CLAUSE: &str = "RFC 3261 18.3";
     match head.content_length().map_err(|cause| bad("RFC 3261 20.14", cause))? {
         Some(length) if length <= rest.len() => Ok(rest.slice(..length)),
-        Some(length) => Err(bad(CLAUSE, format!("Content-Length is {length} but the body has {} bytes", rest.len()))),
+        Some(length) => Err(bad(
+            CLAUSE,
+            format!("Content-Length is {length} but the body has {} bytes", rest.len()),
+        )),
         None if !flow.is_reliable() => Ok(rest),
-        None if head.get(Name::ContentType).is_some() => Err(bad(CLAUSE, "a body over TCP needs Content-Length")),
+        None if head.get(Name::ContentType).is_some() => {
+            Err(bad(CLAUSE, "a body over TCP needs Content-Length"))
+        }
         None => {
             deviations.note(&MISSING_HEADER, "a message over TCP has no Content-Length");
             Ok(Bytes::new())
@@ -302,6 +323,11 @@ impl Response {
 
     pub fn is_success(&self) -> bool {
         (200..300).contains(&self.status)
+    }
+
+    pub fn retry_after(&self) -> Option<Duration> {
+        let seconds: u32 = number(self.get(Name::RetryAfter)?.split([' ', '(', ';']).next()?)?;
+        Some(Duration::from_secs(seconds.into()))
     }
 }
 

@@ -5,6 +5,7 @@ use super::message::Request;
 use super::name::{Name, method_name};
 use super::refusal::Refusal;
 use super::session::check_session_interval;
+use super::subscription::event_package;
 use super::syntax::{Params, Shown};
 use super::uri::Scheme;
 use super::write::Headers;
@@ -15,6 +16,7 @@ use super::{Method, Settings};
 pub(crate) struct Capabilities {
     pub methods: &'static [Method],
     pub extensions: &'static [&'static str],
+    pub events: &'static [&'static str],
     /// The body types that we announce.
     pub media_types: &'static [&'static str],
     /// Further spellings of those, which we only read.
@@ -29,19 +31,30 @@ impl Capabilities {
     /// What a 200 to OPTIONS says (RFC 3261 11.2).
     pub fn describe(&self, headers: &mut Headers) {
         (headers.add(Name::Allow, self.allow()))
+            .add(Name::AllowEvents, self.events.join(", "))
             .add(Name::Accept, self.media_types.join(", "))
             .add(Name::AcceptEncoding, "identity")
             .add(Name::Supported, self.extensions.join(", "));
     }
 
     /// Returns the request's body, cut into its parts.
-    pub fn screen(&self, request: &Request, is_merged: bool, settings: &Settings) -> Result<Body, Refusal> {
+    pub fn screen(
+        &self,
+        request: &Request,
+        is_merged: bool,
+        settings: &Settings,
+    ) -> Result<Body, Refusal> {
         self.check_method(request)?;
         check_scheme(request)?;
         if is_merged {
-            return Err(Refusal::new(482, "RFC 3261 8.2.2.2", "this request has already come by another path"));
+            return Err(Refusal::new(
+                482,
+                "RFC 3261 8.2.2.2",
+                "this request has already come by another path",
+            ));
         }
         self.check_extensions(request)?;
+        self.check_event(request)?;
         let body = self.read_body(request)?;
         if request.is(Method::Invite) && !accepts(request, SDP) {
             return Err(Refusal::new(406, "RFC 3261 21.4.7", "Accept leaves out application/sdp"));
@@ -63,7 +76,8 @@ impl Capabilities {
     }
 
     fn check_extensions(&self, request: &Request) -> Result<(), Refusal> {
-        let is_known = |tag: &str| self.extensions.iter().any(|known| known.eq_ignore_ascii_case(tag));
+        let is_known =
+            |tag: &str| self.extensions.iter().any(|known| known.eq_ignore_ascii_case(tag));
         let unknown: Vec<_> = request.list(Name::Require).filter(|tag| !is_known(tag)).collect();
         if unknown.is_empty() {
             return Ok(());
@@ -73,19 +87,42 @@ impl Capabilities {
         Err(Refusal::new(420, "RFC 3261 8.2.2.3", cause).header(Name::Unsupported, unknown))
     }
 
+    fn check_event(&self, request: &Request) -> Result<(), Refusal> {
+        let package = event_package(request);
+        if !(request.is(Method::Subscribe) || request.is(Method::Publish))
+            || self.events.contains(&package)
+        {
+            return Ok(());
+        }
+        Err(bad_event(package, self.events))
+    }
+
     fn read_body(&self, request: &Request) -> Result<Body, Refusal> {
-        let mut encodings = request.list(Name::ContentEncoding).filter(|_| !request.body.is_empty());
+        let mut encodings =
+            request.list(Name::ContentEncoding).filter(|_| !request.body.is_empty());
         if let Some(encoding) = encodings.find(|name| !name.eq_ignore_ascii_case("identity")) {
             let cause = format!("the body has the encoding {}", Shown(encoding));
-            return Err(Refusal::new(415, "RFC 3261 8.2.3", cause).header(Name::AcceptEncoding, "identity"));
+            return Err(
+                Refusal::new(415, "RFC 3261 8.2.3", cause).header(Name::AcceptEncoding, "identity")
+            );
         }
         let body = Body::of(request)?;
-        let is_known = |name: &str| self.media_types.iter().chain(self.aliases).any(|known| known.eq_ignore_ascii_case(name));
+        let is_known = |name: &str| {
+            self.media_types
+                .iter()
+                .chain(self.aliases)
+                .any(|known| known.eq_ignore_ascii_case(name))
+        };
         match body.required.iter().find(|name| !is_known(name)) {
             Some(unknown) => Err(unsupported_type(unknown, self.media_types)),
             None => Ok(body),
         }
     }
+}
+
+pub(crate) fn bad_event(package: &str, acceptable: &[&str]) -> Refusal {
+    let cause = format!("the event package `{}` is not served here", Shown(package));
+    Refusal::new(489, "RFC 6665 8.3.2", cause).header(Name::AllowEvents, acceptable.join(", "))
 }
 
 pub(crate) fn unsupported_type(media_type: &str, acceptable: &[&str]) -> Refusal {
@@ -107,7 +144,9 @@ pub(crate) fn accepts(request: &Request, media_type: &str) -> bool {
     let family = media_type.split('/').next().unwrap_or_default();
     let covers = |range: &str| {
         let (range, params) = Params::cut(range);
-        let is_wildcard = range.strip_suffix("/*").is_some_and(|name| name == "*" || name.eq_ignore_ascii_case(family));
+        let is_wildcard = range
+            .strip_suffix("/*")
+            .is_some_and(|name| name == "*" || name.eq_ignore_ascii_case(family));
         let is_excluded = params.get("q").is_some_and(|q| q.parse() == Ok(0.0f32));
         (is_wildcard || range.eq_ignore_ascii_case(media_type)) && !is_excluded
     };

@@ -60,7 +60,9 @@ impl<'a> Via<'a> {
                     write!(f, ";rport={}", source.port())?;
                 } else if !name.eq_ignore_ascii_case("received") {
                     let equals = if value.is_empty() { "" } else { "=" };
-                    [";", name, equals, value].into_iter().try_for_each(|text| f.write_str(text))?;
+                    [";", name, equals, value]
+                        .into_iter()
+                        .try_for_each(|text| f.write_str(text))?;
                 }
             }
             if symmetric || parse_ip(self.host) != Some(source.ip()) {

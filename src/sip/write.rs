@@ -101,7 +101,10 @@ impl Writer {
     pub fn response(request: &Head, source: SocketAddr, status: u16, tag: Tag) -> Self {
         let mut headers = Headers(String::with_capacity(512));
         let _ = write!(headers.0, "SIP/2.0 {status} {}\r\n", reason_phrase(status));
-        let mut vias = request.all(Name::Via).flat_map(|line| split(line, b',')).filter_map(|text| Some((text, Via::parse(text)?)));
+        let mut vias = request
+            .all(Name::Via)
+            .flat_map(|line| split(line, b','))
+            .filter_map(|text| Some((text, Via::parse(text)?)));
         if let Some((_, top)) = vias.next() {
             headers.add(Name::Via, top.stamped(source));
         }
@@ -135,7 +138,8 @@ impl Writer {
             parts => {
                 multipart.reserve(parts.iter().map(|part| part.content.len() + 128).sum());
                 let boundary = write_multipart(&mut multipart, parts);
-                self.headers.add(Name::ContentType, format_args!("{MULTIPART};boundary={boundary}"));
+                self.headers
+                    .add(Name::ContentType, format_args!("{MULTIPART};boundary={boundary}"));
                 &multipart
             }
         };
@@ -154,7 +158,8 @@ pub(crate) fn with_via(request: &[u8], via: impl Display) -> Bytes {
 /// INVITE's Request-URI, Via and Route (RFC 3261 9.1, 17.1.1.3).
 pub(crate) fn invite_companion(invite: &Head, method: Method, to: Option<&str>) -> Bytes {
     let value = |name| invite.get(name).unwrap_or_default();
-    let mut writer = Writer::request(method, invite.start_line().split(' ').nth(1).unwrap_or_default());
+    let mut writer =
+        Writer::request(method, invite.start_line().split(' ').nth(1).unwrap_or_default());
     let cseq = value(Name::CSeq).trim_end_matches(method_name(Method::Invite));
     (writer.headers.copy(Name::Route, invite).copy(Name::From, invite))
         .add(Name::To, to.unwrap_or(value(Name::To)))

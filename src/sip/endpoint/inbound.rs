@@ -92,7 +92,8 @@ impl Endpoint {
         let own_tag = Tag::parse(&request.to_tag);
         let copies = self.server_index.get(&*key).map_or(0, |slots| slots.len());
         if copies >= MAX_PATHS {
-            let refusal = Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
+            let refusal =
+                Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
             return self.refuse_statelessly(&request, request.flow, &refusal);
         }
         if self.is_full(own_tag.is_some() || request.is(Method::Cancel)) {
@@ -100,11 +101,17 @@ impl Endpoint {
             return self.refuse_statelessly(&request, request.flow, &refusal);
         }
         let is_merged = copies > 0 && request.to_tag.is_empty();
-        let tag = own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
+        let tag =
+            own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
         let (request, request_key) = (Arc::new(request), Arc::<str>::from(key));
         self.next_serial += 1;
         let slot = self.servers.insert(Server {
-            machine: ServerTransaction::new(now, &self.settings, request.is(Method::Invite), request.flow.is_reliable()),
+            machine: ServerTransaction::new(
+                now,
+                &self.settings,
+                request.is(Method::Invite),
+                request.flow.is_reliable(),
+            ),
             serial: self.next_serial,
             request_key: request_key.clone(),
             path: path.into(),
@@ -132,12 +139,14 @@ impl Endpoint {
         let key = request_key(&ack, method_name(Method::Invite));
         let tag = Tag::parse(&ack.to_tag);
         let by_path = self.find_server(&key, |server| *server.path == *path);
-        if let Some(slot) = by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
+        if let Some(slot) =
+            by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
             && self.servers[slot].machine.handle_ack(now, &self.settings)
         {
             if by_path.is_none() {
                 let mut deviations = Deviations::default();
-                deviations.note(&ACK_BRANCH, "the ACK for a refusal does not repeat the INVITE's Via");
+                deviations
+                    .note(&ACK_BRANCH, "the ACK for a refusal does not repeat the INVITE's Via");
                 self.report(&ack, deviations);
             }
             return self.settle_server(slot);
@@ -181,12 +190,17 @@ impl Endpoint {
 
     /// The requests that an actor has yet to answer.
     pub fn unanswered_by(&self, actor: ActorId) -> Vec<Incoming> {
-        let owed = self.servers.iter().filter(|(_, server)| server.is_assigned && server.tag.actor == actor);
+        let owed = self
+            .servers
+            .iter()
+            .filter(|(_, server)| server.is_assigned && server.tag.actor == actor);
         owed.filter_map(|(slot, server)| server.incoming(slot)).collect()
     }
 
     pub fn reply(&mut self, now: Instant, reply: &Reply) {
-        let Some(server) = self.servers.get_mut(reply.id.slot).filter(|server| server.serial == reply.id.serial) else {
+        let Some(server) =
+            self.servers.get_mut(reply.id.slot).filter(|server| server.serial == reply.id.serial)
+        else {
             return;
         };
         if !server.machine.respond(now, &self.settings, reply.status, &reply.bytes) {
@@ -241,8 +255,12 @@ impl Endpoint {
         let way_back = server.way_back;
         match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
             (Some(Alarm::Retransmit(bytes)), _) => self.send_back(way_back, bytes),
-            (Some(Alarm::SendTrying), Some(invite)) => self.reply(now, &invite.reply(100, &Content::default())),
-            (Some(Alarm::NoAck), _) => tracing::debug!(peer = %way_back.flow, "a refusal got no ACK"),
+            (Some(Alarm::SendTrying), Some(invite)) => {
+                self.reply(now, &invite.reply(100, &Content::default()))
+            }
+            (Some(Alarm::NoAck), _) => {
+                tracing::debug!(peer = %way_back.flow, "a refusal got no ACK")
+            }
             _ => {}
         }
         self.settle_server(slot);

@@ -20,7 +20,11 @@ const MAX_LOOKUPS: usize = 1024;
 pub(super) enum Waiting {
     Request(Outgoing),
     /// `fork` counts the 2xx responses to `invite` that came before this one.
-    Ack { invite: Branch, fork: usize, ack: Outgoing },
+    Ack {
+        invite: Branch,
+        fork: usize,
+        ack: Outgoing,
+    },
 }
 
 impl Waiting {
@@ -44,7 +48,9 @@ impl Endpoint {
             Ok(hop) => match (hop.connection, &hop.host) {
                 (Some(flow), _) if self.connections.contains(&flow.remote) => Ok(flow),
                 (_, Host::Ip(ip)) => self.flow_to(&[*ip], waiting.request()),
-                (_, Host::Name(name)) if self.lookups.len() < MAX_LOOKUPS || self.lookups.contains_key(name) => {
+                (_, Host::Name(name))
+                    if self.lookups.len() < MAX_LOOKUPS || self.lookups.contains_key(name) =>
+                {
                     if !self.lookups.contains_key(name) {
                         self.outputs.push_back(Output::Resolve(name.clone()));
                     }
@@ -56,7 +62,12 @@ impl Endpoint {
         self.proceed(now, waiting, flow);
     }
 
-    pub fn handle_resolved(&mut self, now: Instant, name: &str, result: &Result<Vec<IpAddr>, String>) {
+    pub fn handle_resolved(
+        &mut self,
+        now: Instant,
+        name: &str,
+        result: &Result<Vec<IpAddr>, String>,
+    ) {
         for waiting in self.lookups.remove(name).unwrap_or_default() {
             let flow = match result {
                 Ok(addresses) => self.flow_to(addresses, waiting.request()),
@@ -70,12 +81,19 @@ impl Endpoint {
     fn flow_to(&self, addresses: &[IpAddr], request: &Outgoing) -> Result<Flow, String> {
         let hop = request.hop.as_ref()?;
         let is_unicast = |ip: &IpAddr| {
-            !ip.is_unspecified() && !ip.is_multicast() && !matches!(ip, IpAddr::V4(ip) if ip.is_broadcast())
+            !ip.is_unspecified()
+                && !ip.is_multicast()
+                && !matches!(ip, IpAddr::V4(ip) if ip.is_broadcast())
         };
-        let flows = addresses.iter().map(IpAddr::to_canonical).filter(is_unicast).filter_map(|ip| {
-            let listener = self.settings.listeners.facing(ip, hop.listener)?;
-            Some(Flow { listener, transport: hop.transport, remote: SocketAddr::new(ip, hop.port) })
-        });
+        let flows =
+            addresses.iter().map(IpAddr::to_canonical).filter(is_unicast).filter_map(|ip| {
+                let listener = self.settings.listeners.facing(ip, hop.listener)?;
+                Some(Flow {
+                    listener,
+                    transport: hop.transport,
+                    remote: SocketAddr::new(ip, hop.port),
+                })
+            });
         let flow = flows.min_by_key(|flow| (Some(flow.listener) != hop.listener, flow.listener));
         flow.ok_or_else(|| format!("no address in sip.listen can reach {addresses:?}"))
     }
@@ -85,7 +103,11 @@ impl Endpoint {
         match waiting {
             Waiting::Request(request) => self.start_client(now, &request, located),
             // Nothing would tell us that TCP failed for an ACK, so it stays on UDP if it fits.
-            Waiting::Ack { invite, fork, .. } => self.send_ack(invite, fork, located.map(|(first, over_udp)| over_udp.unwrap_or(first))),
+            Waiting::Ack { invite, fork, .. } => self.send_ack(
+                invite,
+                fork,
+                located.map(|(first, over_udp)| over_udp.unwrap_or(first)),
+            ),
         }
     }
 

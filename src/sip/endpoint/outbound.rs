@@ -83,7 +83,9 @@ impl Endpoint {
         let is_full = self.is_full(true);
         self.clients.insert(key, Client::new(request.method, request.owner));
         match is_full {
-            true => self.fail(key, Failure::Transport("the transaction limit is reached".to_owned())),
+            true => {
+                self.fail(key, Failure::Transport("the transaction limit is reached".to_owned()))
+            }
             false => self.locate(now, Waiting::Request(request)),
         }
     }
@@ -101,11 +103,19 @@ impl Endpoint {
         }
     }
 
-    fn launch(&mut self, now: Instant, key: ClientKey, request: Located, over_udp: Option<Located>) {
+    fn launch(
+        &mut self,
+        now: Instant,
+        key: ClientKey,
+        request: Located,
+        over_udp: Option<Located>,
+    ) {
         let Some(client) = self.clients.get_mut(&key) else { return };
         let is_invite = client.method == Method::Invite;
-        let machine = ClientTransaction::new(now, &self.settings, is_invite, request.flow.is_reliable());
-        client.sent = Some(Sent { machine, last: request.clone(), over_udp: over_udp.map(Box::new) });
+        let machine =
+            ClientTransaction::new(now, &self.settings, is_invite, request.flow.is_reliable());
+        client.sent =
+            Some(Sent { machine, last: request.clone(), over_udp: over_udp.map(Box::new) });
         self.transmit(request.flow, request.bytes, Some(key));
         self.settle_client(key);
     }
@@ -125,7 +135,9 @@ impl Endpoint {
 
     pub(super) fn cancel(&mut self, now: Instant, invite: Branch) {
         let key = ClientKey::of(invite, Method::Invite);
-        let Some(client) = self.clients.get_mut(&key).filter(|client| client.cancel != Cancel::Sent) else {
+        let Some(client) =
+            self.clients.get_mut(&key).filter(|client| client.cancel != Cancel::Sent)
+        else {
             return;
         };
         client.cancel = Cancel::Wanted;
@@ -137,7 +149,10 @@ impl Endpoint {
         }
         client.cancel = Cancel::Sent;
         sent.machine.handle_cancel_sent(now, &self.settings);
-        let cancel = Located { flow: sent.last.flow, bytes: companion(&sent.last.bytes, Method::Cancel, None) };
+        let cancel = Located {
+            flow: sent.last.flow,
+            bytes: companion(&sent.last.bytes, Method::Cancel, None),
+        };
         self.settle_client(key);
         let key = ClientKey::of(invite, Method::Cancel);
         self.clients.insert(key, Client::new(Method::Cancel, None));
@@ -147,8 +162,12 @@ impl Endpoint {
     pub(super) fn handle_response(&mut self, now: Instant, response: Response) {
         // More than one Via means that it was meant for someone behind us (RFC 3261 8.1.3.3).
         let key = Branch::parse(&response.branch).zip(response.method);
-        let key = key.filter(|_| response.list(Name::Via).count() == 1).map(|(branch, method)| ClientKey::of(branch, method));
-        let client = key.and_then(|key| self.clients.get_mut(&key)).filter(|client| response.is(client.method));
+        let key = key
+            .filter(|_| response.list(Name::Via).count() == 1)
+            .map(|(branch, method)| ClientKey::of(branch, method));
+        let client = key
+            .and_then(|key| self.clients.get_mut(&key))
+            .filter(|client| response.is(client.method));
         let (Some(key), Some(client @ Client { sent: Some(_), .. })) = (key, client) else {
             return tracing::debug!(call_id = %response.call_id, peer = %response.flow, "a response matches no request");
         };
@@ -198,7 +217,9 @@ impl Endpoint {
             }
             return;
         }
-        let Some(mut dialog) = Dialog::as_caller(response, None).filter(|_| client.accepted.len() < MAX_FORKS) else {
+        let Some(mut dialog) =
+            Dialog::as_caller(response, None).filter(|_| client.accepted.len() < MAX_FORKS)
+        else {
             return;
         };
         let fork = client.accepted.len();
@@ -226,7 +247,9 @@ impl Endpoint {
     }
 
     pub(super) fn client_timeout(&mut self, now: Instant, key: ClientKey) {
-        let Some(sent) = self.clients.get_mut(&key).and_then(|client| client.sent.as_mut()) else { return };
+        let Some(sent) = self.clients.get_mut(&key).and_then(|client| client.sent.as_mut()) else {
+            return;
+        };
         match sent.machine.handle_timeout(now, &self.settings) {
             Some(Expiry::Retransmit) => {
                 let request = sent.last.clone();
@@ -240,7 +263,8 @@ impl Endpoint {
 
     fn pass_up(&mut self, key: ClientKey, response: Response) {
         if !response.deviations.is_empty() {
-            self.events.push_back(Event::Report(Report::of(&response, response.deviations.clone())));
+            self.events
+                .push_back(Event::Report(Report::of(&response, response.deviations.clone())));
         }
         self.tell_owner(key, Ok(Box::new(response)));
     }
@@ -262,7 +286,9 @@ impl Endpoint {
 
     /// Brings the schedule and the table in line with the machine's state.
     fn settle_client(&mut self, key: ClientKey) {
-        let Some(Client { sent: Some(sent), scheduled, .. }) = self.clients.get_mut(&key) else { return };
+        let Some(Client { sent: Some(sent), scheduled, .. }) = self.clients.get_mut(&key) else {
+            return;
+        };
         self.schedule.update(Key::Client(key), scheduled, sent.machine.deadline());
         if sent.machine.is_terminated() {
             self.clients.remove(&key);

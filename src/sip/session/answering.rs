@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use rand::RngExt;
 
 use super::established::{Timer, terminated};
-use super::{End, Established, has_sdp};
+use super::{Established, has_sdp};
 use crate::sip::body::{Body, SDP};
+use crate::sip::event::End;
 use crate::sip::io::Io;
 use crate::sip::link::{Incoming, Reply, ServerId};
 use crate::sip::name::Name;
@@ -51,7 +52,8 @@ impl Provisional {
 
 impl Established {
     pub(super) fn hold(&mut self, io: &Io, invite: Incoming) {
-        self.answering = Some(Box::new(Answering { invite, rseq: None, is_negotiated: false, held: None }));
+        self.answering =
+            Some(Box::new(Answering { invite, rseq: None, is_negotiated: false, held: None }));
         self.timers.set(Timer::Progress, io.now + PROGRESS_INTERVAL);
     }
 
@@ -67,7 +69,7 @@ impl Established {
             return;
         }
         let invite = &answering.invite;
-        self.face.in_response(&mut content.headers);
+        self.face.show_in(&mut content.headers);
         content.headers.copy(Name::RecordRoute, invite).add(Name::Allow, &io.settings.allow);
         if !is_reliable {
             return io.reply(invite, status, &content);
@@ -96,10 +98,22 @@ impl Established {
         self.accept(io, &answering.invite, content, false);
     }
 
-    pub(super) fn handle_prack(&mut self, io: &mut Io, prack: &Incoming, body: Box<Body>) -> Result<(), Refusal> {
-        let rack = prack.get(Name::RAck).ok_or_else(|| Refusal::new(400, "RFC 3262 7.2", "RAck is missing"))?;
-        let Some(provisional) = self.provisional.take_if(|sent| sent.is_acknowledged_by(rack)) else {
-            return Err(Refusal::new(481, "RFC 3262 3", "RAck names no response that waits for a PRACK"));
+    pub(super) fn handle_prack(
+        &mut self,
+        io: &mut Io,
+        prack: &Incoming,
+        body: Box<Body>,
+    ) -> Result<(), Refusal> {
+        let rack = prack
+            .get(Name::RAck)
+            .ok_or_else(|| Refusal::new(400, "RFC 3262 7.2", "RAck is missing"))?;
+        let Some(provisional) = self.provisional.take_if(|sent| sent.is_acknowledged_by(rack))
+        else {
+            return Err(Refusal::new(
+                481,
+                "RFC 3262 3",
+                "RAck names no response that waits for a PRACK",
+            ));
         };
         if provisional.has_sdp && body.find(SDP).is_some() {
             self.pass_offer(io, prack, body);
@@ -118,7 +132,10 @@ impl Established {
 
     pub(super) fn repeat_provisional(&mut self, io: &mut Io) {
         let repeat = self.provisional.as_mut().and_then(|sent| sent.repeat.as_mut());
-        let Some((reply, backoff)) = repeat.filter(|(_, backoff)| backoff.deadline() <= io.now) else { return };
+        let Some((reply, backoff)) = repeat.filter(|(_, backoff)| backoff.deadline() <= io.now)
+        else {
+            return;
+        };
         match backoff.advance(io.now) {
             true => io.repeat(reply),
             false => self.give_up(io, End::NoPrack),

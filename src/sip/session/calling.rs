@@ -3,11 +3,12 @@
 use bytes::Bytes;
 
 use super::refresh::SessionTimer;
-use super::{Established, Event, Face, Session, prack, rseq, sdp_in};
+use super::{Established, Face, Session, prack, rseq, sdp_in};
 use crate::sip::Method;
 use crate::sip::body::{Body, SDP};
 use crate::sip::deviation::{Deviations, MISSING_HEADER};
 use crate::sip::dialog::{Dialog, Envelope};
+use crate::sip::event::Event;
 use crate::sip::io::Io;
 use crate::sip::link::{Branch, Command, Failure, Incoming, Input, Outgoing, Tag};
 use crate::sip::message::Response;
@@ -86,7 +87,13 @@ impl Calling {
             .add(Name::Supported, "timer, 100rel");
         self.timer.propose(true, &mut writer.headers);
         let (hop, bytes) = (self.envelope.hop(settings), writer.finish(&self.content));
-        io.command(Command::Send(Outgoing { method, branch: self.branch, owner: Some(self.tag), hop, bytes }));
+        io.command(Command::Send(Outgoing {
+            method,
+            branch: self.branch,
+            owner: Some(self.tag),
+            hop,
+            bytes,
+        }));
     }
 
     pub fn hang_up(&mut self, io: &mut Io, farewell: Content) {
@@ -106,7 +113,9 @@ impl Calling {
             Input::Request(incoming, body) => self.handle_request(io, incoming, body),
             Input::Outcome(_, branch, outcome) if branch == self.branch => match outcome {
                 Ok(response) if response.is_provisional() => self.handle_provisional(io, response),
-                Ok(response) if response.is_success() => return Some(self.handle_success(io, response)),
+                Ok(response) if response.is_success() => {
+                    return Some(self.handle_success(io, response));
+                }
                 Ok(response) if self.may_retry(&response) => self.send(io),
                 Ok(response) => return Some(self.end(io, Event::Refused(response))),
                 Err(failure) => return Some(self.end(io, Event::Unanswered(failure))),
@@ -129,18 +138,27 @@ impl Calling {
         let is_new = !response.to_tag.is_empty() && self.early_with(&response.to_tag).is_none();
         if is_new && self.early.len() < MAX_EARLY_DIALOGS {
             let dialog = Dialog::as_caller(&response, Some(&self.envelope.uri));
-            self.early.extend(dialog.map(|dialog| Early { dialog, rseq: None, sdp: EarlySdp::None }));
+            self.early.extend(dialog.map(|dialog| Early {
+                dialog,
+                rseq: None,
+                sdp: EarlySdp::None,
+            }));
         }
         if let Some(at) = self.early_with(&response.to_tag) {
             let (early, rseq) = (&mut self.early[at], rseq(&response));
             if rseq.is_some() {
                 early.dialog.retarget_by_response(&response);
             }
-            if rseq.is_some_and(|rseq| !prack(io, &mut early.dialog, &mut early.rseq, rseq, self.cseq)) {
+            if rseq
+                .is_some_and(|rseq| !prack(io, &mut early.dialog, &mut early.rseq, rseq, self.cseq))
+            {
                 return;
             }
-            if let (EarlySdp::None | EarlySdp::Preview(_), Some(sdp)) = (&early.sdp, sdp_in(io, &response)) {
-                early.sdp = if rseq.is_some() { EarlySdp::Answer(sdp) } else { EarlySdp::Preview(sdp) };
+            if let (EarlySdp::None | EarlySdp::Preview(_), Some(sdp)) =
+                (&early.sdp, sdp_in(io, &response))
+            {
+                early.sdp =
+                    if rseq.is_some() { EarlySdp::Answer(sdp) } else { EarlySdp::Preview(sdp) };
             }
         }
         self.emit(io, Event::Progress(response));
@@ -148,7 +166,8 @@ impl Calling {
 
     fn handle_success(&mut self, io: &mut Io, response: Box<Response>) -> Session {
         let Some(mut dialog) = Dialog::as_caller(&response, Some(&self.envelope.uri)) else {
-            return self.end(io, Event::Unanswered(Failure::Transport("the 2xx makes no dialog".into())));
+            return self
+                .end(io, Event::Unanswered(Failure::Transport("the 2xx makes no dialog".into())));
         };
         self.drop_offer(io);
         let early = self.early_with(&response.to_tag).map(|at| self.early.swap_remove(at));
@@ -168,7 +187,8 @@ impl Calling {
             EarlySdp::Updated(sdp) => Some(sdp),
         };
         self.timer.handle_success(&response);
-        let mut session = Established::as_caller(io, self.tag, dialog, self.face.clone(), self.timer, &response);
+        let mut session =
+            Established::as_caller(io, self.tag, dialog, self.face.clone(), self.timer, &response);
         match self.farewell.take() {
             Some(farewell) => session.say_goodbye(io, farewell),
             None => io.emit(self.tag, Event::Accepted { response, sdp }),
@@ -188,13 +208,18 @@ impl Calling {
         let is_answered = matches!(early.sdp, EarlySdp::Answer(_) | EarlySdp::Updated(_));
         let is_free = is_answered && self.offer_in.is_none() && self.farewell.is_none();
         match (incoming.method, body.find(SDP).cloned()) {
-            (Some(Method::Update), None) => self.accept_update(io, at, &incoming, Content::default()),
+            (Some(Method::Update), None) => {
+                self.accept_update(io, at, &incoming, Content::default())
+            }
             (Some(Method::Update), Some(sdp)) if is_free => {
                 io.emit(self.tag, Event::Offer { request: incoming.request.clone(), body });
                 self.offer_in = Some((incoming, sdp));
             }
             (Some(Method::Update | Method::Invite), _) => {
-                io.refuse(&incoming, &Refusal::new(491, "RFC 3311 5.2", "our INVITE and its offer are still open"));
+                io.refuse(
+                    &incoming,
+                    &Refusal::new(491, "RFC 3311 5.2", "our INVITE and its offer are still open"),
+                );
             }
             (Some(Method::Bye), _) => {
                 self.early.remove(at);
@@ -217,14 +242,23 @@ impl Calling {
         }
     }
 
-    fn accept_update(&mut self, io: &mut Io, early: usize, update: &Incoming, mut content: Content) {
+    fn accept_update(
+        &mut self,
+        io: &mut Io,
+        early: usize,
+        update: &Incoming,
+        mut content: Content,
+    ) {
         self.early[early].dialog.retarget_by_request(update);
-        self.face.in_response(&mut content.headers);
+        self.face.show_in(&mut content.headers);
         io.reply(update, 200, &content);
     }
 
     fn drop_offer(&mut self, io: &mut Io) {
-        self.settle_offer(io, Err(Refusal::new(487, "RFC 3261 12.3", "the early dialog has ended")));
+        self.settle_offer(
+            io,
+            Err(Refusal::new(487, "RFC 3261 12.3", "the early dialog has ended")),
+        );
     }
 
     fn end(&mut self, io: &mut Io, event: Event) -> Session {

@@ -6,10 +6,11 @@ use std::time::Instant;
 use super::answering::{Answering, Provisional};
 use super::offers::{OfferOut, Wanted};
 use super::refresh::SessionTimer;
-use super::{End, Event, Face, farewell, sdp_in};
+use super::{Face, farewell, sdp_in};
 use crate::sip::Method;
 use crate::sip::body::Body;
 use crate::sip::dialog::Dialog;
+use crate::sip::event::{End, Event};
 use crate::sip::io::Io;
 use crate::sip::link::{Branch, Command, Incoming, Input, Outcome, Reply, Tag};
 use crate::sip::message::{Message, Request, Response};
@@ -82,7 +83,13 @@ pub(super) struct Unacknowledged {
 }
 
 impl Established {
-    fn new(tag: Tag, dialog: Dialog, face: Face, session_timer: SessionTimer, peer: &Message) -> Self {
+    fn new(
+        tag: Tag,
+        dialog: Dialog,
+        face: Face,
+        session_timer: SessionTimer,
+        peer: &Message,
+    ) -> Self {
         Self {
             tag,
             dialog,
@@ -111,7 +118,14 @@ impl Established {
         session
     }
 
-    pub(super) fn as_caller(io: &Io, tag: Tag, dialog: Dialog, face: Face, timer: SessionTimer, response: &Response) -> Self {
+    pub(super) fn as_caller(
+        io: &Io,
+        tag: Tag,
+        dialog: Dialog,
+        face: Face,
+        timer: SessionTimer,
+        response: &Response,
+    ) -> Self {
         let mut session = Self { is_caller: true, ..Self::new(tag, dialog, face, timer, response) };
         session.restart_session_timer(io);
         session
@@ -130,14 +144,21 @@ impl Established {
         }
     }
 
-    fn handle_request(&mut self, io: &mut Io, incoming: &Incoming, body: Box<Body>) -> Result<(), Refusal> {
+    fn handle_request(
+        &mut self,
+        io: &mut Io,
+        incoming: &Incoming,
+        body: Box<Body>,
+    ) -> Result<(), Refusal> {
         self.dialog.admit(incoming)?;
         match incoming.method {
             Some(Method::Bye) => {
                 io.reply(incoming, 200, &Content::default());
                 self.close(io, &terminated("the dialog has ended"), Some(End::Bye));
             }
-            _ if !self.is_open() => return Err(Refusal::new(481, "RFC 3261 15.1.1", "the session has ended")),
+            _ if !self.is_open() => {
+                return Err(Refusal::new(481, "RFC 3261 15.1.1", "the session has ended"));
+            }
             Some(Method::Invite) => self.handle_reinvite(io, incoming, body)?,
             Some(Method::Update) => self.handle_update(io, incoming, body)?,
             Some(Method::PRack) => self.handle_prack(io, incoming, body)?,
@@ -147,9 +168,15 @@ impl Established {
     }
 
     /// Sends the 2xx to an INVITE or UPDATE, which refreshes the target and the session.
-    pub(super) fn accept(&mut self, io: &mut Io, incoming: &Incoming, mut content: Content, awaits_answer: bool) {
+    pub(super) fn accept(
+        &mut self,
+        io: &mut Io,
+        incoming: &Incoming,
+        mut content: Content,
+        awaits_answer: bool,
+    ) {
         let is_first = incoming.to_tag.is_empty();
-        self.face.in_response(&mut content.headers);
+        self.face.show_in(&mut content.headers);
         if is_first {
             content.headers.copy(Name::RecordRoute, incoming).add(Name::Allow, &io.settings.allow);
         } else {
@@ -165,9 +192,16 @@ impl Established {
             if self.unacknowledged.len() == MAX_UNACKNOWLEDGED {
                 self.unacknowledged.remove(0);
             }
-            let backoff = Backoff::new(io.now, io.settings.t1, io.settings.t2(), io.settings.patience());
+            let backoff =
+                Backoff::new(io.now, io.settings.t1, io.settings.t2(), io.settings.patience());
             self.unacknowledged.reserve_exact(1);
-            self.unacknowledged.push(Unacknowledged { cseq: incoming.cseq, reply, backoff, is_first, awaits_answer });
+            self.unacknowledged.push(Unacknowledged {
+                cseq: incoming.cseq,
+                reply,
+                backoff,
+                is_first,
+                awaits_answer,
+            });
         }
     }
 
@@ -257,10 +291,13 @@ impl Established {
         } else if self.is_open() {
             // One at a time, so that none overtakes another and is refused for its CSeq.
             let is_free = self.in_flight.is_none() && self.offer_out.is_none();
-            if is_free && self.answering.is_none() && self.unacknowledged.is_empty()
+            if is_free
+                && self.answering.is_none()
+                && self.unacknowledged.is_empty()
                 && let Some((method, content)) = self.queue.pop_front()
             {
-                self.in_flight = Some(io.send_in(&mut self.dialog, method, Some(self.tag), &content));
+                self.in_flight =
+                    Some(io.send_in(&mut self.dialog, method, Some(self.tag), &content));
             }
             self.start_wanted_offer(io);
         }
@@ -299,7 +336,11 @@ impl Established {
         if let Some(answering) = self.answering.take() {
             match end {
                 // The peer asked for this itself, so it is no refusal to be logged.
-                Some(_) => io.reply(&answering.invite, refusal.status, &refusal.content(&io.settings.domain)),
+                Some(_) => io.reply(
+                    &answering.invite,
+                    refusal.status,
+                    &refusal.content(&io.settings.domain),
+                ),
                 None => io.refuse(&answering.invite, refusal),
             }
         }

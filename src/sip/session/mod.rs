@@ -9,7 +9,6 @@ mod established;
 mod offers;
 mod refresh;
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
@@ -18,77 +17,27 @@ use bytestring::ByteString;
 pub(super) use self::calling::Calling;
 pub(super) use self::established::Established;
 pub(super) use self::refresh::check_session_interval;
+use super::Method;
 use super::body::{Body, SDP};
 use super::dialog::Dialog;
 use super::io::Io;
-use super::link::{Failure, Incoming, Input, Tag};
-use super::message::{Message, Request, Response};
+use super::link::Input;
+use super::message::{Message, Response};
 use super::name::Name;
 use super::syntax::{Quoted, number};
 use super::write::{Content, Headers};
-use super::Method;
-
-/// What a session tells its owner.
-#[derive(Debug)]
-pub(crate) enum Event {
-    /// A provisional response to our INVITE. Any PRACK has been sent.
-    Progress(Box<Response>),
-    /// A 2xx to our INVITE. The ACK has been sent. The answer may have come earlier.
-    Accepted { response: Box<Response>, sdp: Option<Bytes> },
-    /// Our INVITE was refused. The session is over.
-    Refused(Box<Response>),
-    /// Our INVITE got no final response. The session is over.
-    Unanswered(Failure),
-    /// A re-INVITE, or an UPDATE or PRACK with SDP. The owner must settle it: with an answer, or
-    /// if the body holds no SDP, with an offer.
-    Offer { request: Arc<Request>, body: Box<Body> },
-    /// The session wants an offer from its owner now: one that was asked for, or for a refresh.
-    OfferDue,
-    /// The peer took our offer. `None` if it sent no answer with that.
-    Answer(Option<Bytes>),
-    /// The peer refused our offer with this status, and the session stays as it was.
-    OfferRefused(u16),
-    /// Any other request in the dialog. The owner must respond to it.
-    Request(Incoming, Box<Body>),
-    /// The session is over, and not by its owner's wish.
-    Ended(End),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum End {
-    Bye,
-    Cancelled,
-    NoAck,
-    NoPrack,
-    Expired,
-    /// A request in the dialog got 408, 481 or nothing.
-    PeerGone,
-}
-
-impl End {
-    pub fn cause(self) -> &'static str {
-        match self {
-            Self::Bye => "the peer sent BYE",
-            Self::Cancelled => "the peer cancelled its INVITE",
-            Self::NoAck => "our 200 got no ACK (RFC 3261 13.3.1.4)",
-            Self::NoPrack => "our provisional response got no PRACK (RFC 3262 3)",
-            Self::Expired => "the session was not refreshed (RFC 4028 10)",
-            Self::PeerGone => "the peer no longer answers in the dialog (RFC 3261 12.2.1.2)",
-        }
-    }
-}
 
 /// How we show ourselves in a session.
 #[derive(Debug, Clone)]
 pub(crate) struct Face {
     /// The whole value of Contact.
     pub contact: ByteString,
-    /// The URI that our responses assert (RFC 3325).
+    /// The URI that we assert (RFC 3325).
     pub identity: ByteString,
 }
 
 impl Face {
-    fn in_response(&self, headers: &mut Headers) {
+    pub(super) fn show_in(&self, headers: &mut Headers) {
         headers.add(Name::Contact, &self.contact).address(Name::PAssertedIdentity, &self.identity);
     }
 }
@@ -179,6 +128,6 @@ fn prack(io: &mut Io, dialog: &mut Dialog, last: &mut Option<u32>, rseq: u32, cs
     *last = Some(rseq);
     let mut content = Content::default();
     content.headers.add(Name::RAck, format_args!("{rseq} {cseq} INVITE"));
-    io.send_in(dialog, Method::PRack, None::<Tag>, &content);
+    io.send_in(dialog, Method::PRack, None, &content);
     true
 }

@@ -5,15 +5,15 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::established::{Timer, shows_peer_gone};
-use super::{End, Established, Event, prack, rseq, sdp_in};
+use super::{Established, prack, rseq, sdp_in};
 use crate::sip::Method;
 use crate::sip::body::{Body, SDP};
+use crate::sip::event::{End, Event};
 use crate::sip::io::Io;
 use crate::sip::link::{Branch, Command, Incoming, Outcome};
 use crate::sip::message::Response;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
-use crate::sip::syntax::number;
 use crate::sip::write::Content;
 
 /// How often one offer is tried again before it counts as refused.
@@ -42,7 +42,12 @@ pub(super) struct OfferOut {
 }
 
 impl Established {
-    pub(super) fn handle_reinvite(&mut self, io: &mut Io, invite: &Incoming, body: Box<Body>) -> Result<(), Refusal> {
+    pub(super) fn handle_reinvite(
+        &mut self,
+        io: &mut Io,
+        invite: &Incoming,
+        body: Box<Body>,
+    ) -> Result<(), Refusal> {
         if self.answering.is_some() || self.offer_in.is_some() || self.awaits_answer_in_ack() {
             return Err(not_yet(io, "RFC 3261 14.2"));
         }
@@ -53,7 +58,12 @@ impl Established {
         Ok(())
     }
 
-    pub(super) fn handle_update(&mut self, io: &mut Io, update: &Incoming, body: Box<Body>) -> Result<(), Refusal> {
+    pub(super) fn handle_update(
+        &mut self,
+        io: &mut Io,
+        update: &Incoming,
+        body: Box<Body>,
+    ) -> Result<(), Refusal> {
         if body.find(SDP).is_none() {
             self.accept(io, update, Content::default(), false);
         } else if self.has_offer_out() || self.awaits_answer_in_ack() {
@@ -89,7 +99,9 @@ impl Established {
             return;
         }
         match std::mem::replace(&mut self.wanted, Wanted::Nothing) {
-            Wanted::Refresh if self.peer_takes_update => self.send_offer(io, Method::Update, Content::default()),
+            Wanted::Refresh if self.peer_takes_update => {
+                self.send_offer(io, Method::Update, Content::default())
+            }
             _ => io.emit(self.tag, Event::OfferDue),
         }
     }
@@ -114,7 +126,8 @@ impl Established {
         }
         let branch = io.send_in(&mut self.dialog, method, Some(self.tag), &content);
         let (cseq, has_sdp) = (self.dialog.local_cseq(), super::has_sdp(&content));
-        self.offer_out = Some(OfferOut { branch, method, cseq, has_sdp, rseq: None, early_answer: None });
+        self.offer_out =
+            Some(OfferOut { branch, method, cseq, has_sdp, rseq: None, early_answer: None });
     }
 
     pub(super) fn handle_offer_outcome(&mut self, io: &mut Io, outcome: Outcome) {
@@ -122,14 +135,20 @@ impl Established {
         let is_gone = shows_peer_gone(&outcome);
         match outcome {
             Ok(response) if response.is_provisional() => {
-                if rseq(&response).is_some_and(|rseq| prack(io, &mut self.dialog, &mut offer.rseq, rseq, offer.cseq)) {
+                if rseq(&response).is_some_and(|rseq| {
+                    prack(io, &mut self.dialog, &mut offer.rseq, rseq, offer.cseq)
+                }) {
                     offer.early_answer = offer.early_answer.or_else(|| sdp_in(io, &response));
                 }
                 self.offer_out = Some(offer);
                 return;
             }
-            Ok(response) if response.is_success() => self.handle_offer_success(io, offer, &response),
-            Ok(response) if !is_gone && self.is_open() => self.handle_offer_refusal(io, &offer, &response),
+            Ok(response) if response.is_success() => {
+                self.handle_offer_success(io, offer, &response)
+            }
+            Ok(response) if !is_gone && self.is_open() => {
+                self.handle_offer_refusal(io, &offer, &response)
+            }
             _ => self.give_up(io, End::PeerGone),
         }
         self.timers.stop(Timer::Reinvite);
@@ -156,7 +175,9 @@ impl Established {
     }
 
     fn handle_offer_refusal(&mut self, io: &mut Io, offer: &OfferOut, response: &Response) {
-        let wait = self.wait_before_retry(io, offer, response).filter(|_| self.postponements < MAX_POSTPONEMENTS);
+        let wait = self
+            .wait_before_retry(io, offer, response)
+            .filter(|_| self.postponements < MAX_POSTPONEMENTS);
         let Some(wait) = wait else {
             self.postponements = 0;
             if offer.has_sdp {
@@ -172,7 +193,12 @@ impl Established {
     }
 
     /// `None` if the same request would only be refused again.
-    fn wait_before_retry(&mut self, io: &mut Io, offer: &OfferOut, response: &Response) -> Option<Duration> {
+    fn wait_before_retry(
+        &mut self,
+        io: &mut Io,
+        offer: &OfferOut,
+        response: &Response,
+    ) -> Option<Duration> {
         match response.status {
             // The two sides pick from ranges that do not meet (RFC 3261 14.1).
             491 => {
@@ -180,8 +206,7 @@ impl Established {
                 Some(Duration::from_millis(10 * io.rng.random_range(range)))
             }
             500 | 503 => {
-                let seconds = response.get(Name::RetryAfter)?.split([' ', '(', ';']).next().and_then(number);
-                seconds.filter(|&seconds| seconds <= LONGEST_RETRY_AFTER).map(Duration::from_secs)
+                response.retry_after().filter(|wait| wait.as_secs() <= LONGEST_RETRY_AFTER)
             }
             422 => self.session_timer.handle_too_small(response).then_some(Duration::ZERO),
             405 | 501 if !offer.has_sdp => {
@@ -193,7 +218,8 @@ impl Established {
     }
 
     fn may_offer(&self) -> bool {
-        let is_busy = self.offer_in.is_some() || self.offer_out.is_some() || !self.unacknowledged.is_empty();
+        let is_busy =
+            self.offer_in.is_some() || self.offer_out.is_some() || !self.unacknowledged.is_empty();
         self.is_open() && self.is_negotiated() && !is_busy && !self.timers.is_running(Timer::Retry)
     }
 
@@ -217,5 +243,6 @@ fn glare(clause: &'static str) -> Refusal {
 
 fn not_yet(io: &mut Io, clause: &'static str) -> Refusal {
     let seconds = io.rng.random_range(0..=LONGEST_RETRY_AFTER);
-    Refusal::new(500, clause, "the request before this one is not finished").header(Name::RetryAfter, seconds)
+    Refusal::new(500, clause, "the request before this one is not finished")
+        .header(Name::RetryAfter, seconds)
 }

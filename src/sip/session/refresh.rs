@@ -28,16 +28,24 @@ fn seconds(message: &Message, name: Name) -> Option<u32> {
 /// Whether Session-Expires gives the refreshing to the request's sender, if it says.
 fn client_refreshes(message: &Message) -> Option<bool> {
     let refresher = Params::cut(message.get(Name::SessionExpires)?).1.get("refresher")?;
-    [("uac", true), ("uas", false)].into_iter().find_map(|(name, uac)| refresher.eq_ignore_ascii_case(name).then_some(uac))
+    [("uac", true), ("uas", false)]
+        .into_iter()
+        .find_map(|(name, uac)| refresher.eq_ignore_ascii_case(name).then_some(uac))
 }
 
 /// RFC 4028 9. Only a client that knows session timers could act on a 422.
-pub(crate) fn check_session_interval(request: &Request, settings: &Settings) -> Result<(), Refusal> {
+pub(crate) fn check_session_interval(
+    request: &Request,
+    settings: &Settings,
+) -> Result<(), Refusal> {
     let minimum = settings.min_session_expires;
     match (request.get(Name::SessionExpires), seconds(request, Name::SessionExpires)) {
-        (Some(_), None) => Err(Refusal::new(400, "RFC 4028 4", "Session-Expires is no number of seconds")),
+        (Some(_), None) => {
+            Err(Refusal::new(400, "RFC 4028 4", "Session-Expires is no number of seconds"))
+        }
         (_, Some(interval)) if interval < minimum && request.supports("timer") => {
-            let cause = format!("a session interval of {interval} s is below the minimum of {minimum} s");
+            let cause =
+                format!("a session interval of {interval} s is below the minimum of {minimum} s");
             Err(Refusal::new(422, "RFC 4028 9", cause).header(Name::MinSe, minimum))
         }
         _ => Ok(()),
@@ -47,7 +55,11 @@ pub(crate) fn check_session_interval(request: &Request, settings: &Settings) -> 
 impl SessionTimer {
     /// What we propose before the peer has said anything.
     pub fn new(settings: &Settings, we_refresh: bool) -> Self {
-        Self { interval: settings.session_expires, minimum: settings.min_session_expires, we_refresh }
+        Self {
+            interval: settings.session_expires,
+            minimum: settings.min_session_expires,
+            we_refresh,
+        }
     }
 
     /// Settles the terms for a request that we accept, and writes them into the 2xx (RFC 4028 9).
@@ -56,7 +68,8 @@ impl SessionTimer {
         self.minimum = self.minimum.max(seconds(request, Name::MinSe).unwrap_or(0));
         self.interval = asked.unwrap_or(self.interval.max(self.minimum));
         let knows_timers = request.supports("timer");
-        self.we_refresh = !knows_timers || client_refreshes(request).map_or(self.we_refresh, |uac| !uac);
+        self.we_refresh =
+            !knows_timers || client_refreshes(request).map_or(self.we_refresh, |uac| !uac);
         let refresher = if self.we_refresh { "uas" } else { "uac" };
         headers.add(Name::SessionExpires, format_args!("{};refresher={refresher}", self.interval));
         if knows_timers {

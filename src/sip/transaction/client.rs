@@ -58,7 +58,8 @@ pub(crate) struct ClientTransaction {
 impl ClientTransaction {
     /// The request has just been sent for the first time.
     pub fn new(now: Instant, settings: &Settings, is_invite: bool, reliable: bool) -> Self {
-        let (retransmit, timeout) = if is_invite { (Timer::A, Timer::B) } else { (Timer::E, Timer::F) };
+        let (retransmit, timeout) =
+            if is_invite { (Timer::A, Timer::B) } else { (Timer::E, Timer::F) };
         let mut timers = Timers::default();
         timers.set(timeout, now + settings.patience());
         if !reliable {
@@ -69,8 +70,12 @@ impl ClientTransaction {
 
     pub fn handle_response(&mut self, now: Instant, settings: &Settings, status: u16) -> Reaction {
         match (self.state, self.is_invite) {
-            (State::Calling | State::Proceeding, true) => self.invite_pending(now, settings, status),
-            (State::Calling | State::Proceeding, false) => self.other_pending(now, settings, status),
+            (State::Calling | State::Proceeding, true) => {
+                self.invite_pending(now, settings, status)
+            }
+            (State::Calling | State::Proceeding, false) => {
+                self.other_pending(now, settings, status)
+            }
             (State::Completed, true) if status >= 300 => Reaction::AckAgain,
             // A 2xx after a refusal is a fork that answered too late. It must still be ended.
             (State::Completed | State::Accepted, true) if (200..300).contains(&status) => {

@@ -54,7 +54,14 @@ impl ServerTransaction {
         if is_invite {
             timers.set(Timer::Trying, now + TRYING_DELAY);
         }
-        Self { is_invite, reliable, state: State::Proceeding, last: None, interval: settings.t1, timers }
+        Self {
+            is_invite,
+            reliable,
+            state: State::Proceeding,
+            last: None,
+            interval: settings.t1,
+            timers,
+        }
     }
 
     /// The request came again. Returns the response to repeat.
@@ -74,7 +81,13 @@ impl ServerTransaction {
     }
 
     /// Returns whether the response may be sent.
-    pub fn respond(&mut self, now: Instant, settings: &Settings, status: u16, bytes: &Bytes) -> bool {
+    pub fn respond(
+        &mut self,
+        now: Instant,
+        settings: &Settings,
+        status: u16,
+        bytes: &Bytes,
+    ) -> bool {
         let patience = now + settings.patience();
         match (self.state, status) {
             (State::Proceeding, ..200) => self.timers.stop(Timer::Trying),

@@ -1,0 +1,223 @@
+//! The boundary between call control and the media plane (TS 24.380 6.3).
+//!
+//! Call control negotiates SDP and decides who is in a call. A [`FloorControl`] carries speech and
+//! arbitrates the floor. No method may block: each is called on the way to a SIP message, and what
+//! it has done by the time it returns is done before that message leaves.
+
+mod participant;
+pub(crate) mod signalling_only;
+pub(crate) mod stream;
+
+use std::fmt;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use self::participant::{FloorChannel, FloorRequest, Participant, ParticipantId, SpeechStream};
+
+/// A media plane. One serves every call of a server.
+pub trait FloorControl: Send + Sync + 'static {
+    /// Begins a call's media, before anyone is invited or answered.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room for another call. The request gets 500 with Retry-After.
+    fn open(
+        &self,
+        call: &CallSetup,
+        events: EventSink,
+    ) -> Result<Box<dyn FloorSession>, MediaError>;
+
+    /// Whether speech is kept until someone can hear it, so that a caller may be answered before
+    /// any member has (TS 24.380 6.3.2.2).
+    fn buffers(&self) -> bool {
+        false
+    }
+
+    /// Whether floor requests can be queued, and so whether `mc_queueing` is negotiated.
+    fn queues(&self) -> bool {
+        false
+    }
+
+    /// T4 for a call whose group sets none. `None` is no limit.
+    fn default_hang_time(&self) -> Option<Duration> {
+        Some(Duration::from_secs(30))
+    }
+}
+
+/// The media of one call.
+///
+/// Each participant is reserved, then perhaps added, and then removed, unless the call is released
+/// first. The floor opens when the initiator is added, which may be after others.
+pub trait FloorSession: Send {
+    /// Sets ports aside for a participant, to be named in our SDP.
+    ///
+    /// # Errors
+    ///
+    /// If none are left. The invitation fails, or the request gets 500 with Retry-After.
+    fn reserve(&mut self, reservation: &Reservation) -> Result<LocalMedia, MediaError>;
+
+    /// Lets a participant in, now that both sides' SDP is known.
+    fn add(&mut self, now: Instant, participant: &Participant) -> Grant;
+
+    /// Applies a later offer and answer: other addresses, hold, or the floor request of an upgrade.
+    fn change(&mut self, now: Instant, participant: &Participant) -> Grant;
+
+    /// Takes a participant out, added or only reserved, and frees its ports.
+    fn remove(&mut self, now: Instant, participant: ParticipantId);
+
+    /// The call has become an emergency or an imminent peril call, or has ceased to be one.
+    fn set_priority(&mut self, now: Instant, priority: CallPriority);
+
+    /// Hands arbitration to the controlling function of a temporary group, which takes part as
+    /// `controller` (TS 24.380 6.5). Returns who holds the floor at that moment.
+    ///
+    /// # Errors
+    ///
+    /// If this plane cannot work under another. That is the default.
+    fn merge(
+        &mut self,
+        now: Instant,
+        controller: ParticipantId,
+    ) -> Result<Option<ParticipantId>, MediaError> {
+        let _ = (now, controller);
+        Err(MediaError::new("this media plane cannot merge calls"))
+    }
+
+    /// Takes arbitration back after [`Self::merge`].
+    fn split(&mut self, now: Instant) {
+        let _ = now;
+    }
+
+    /// Ends the call's media and frees all that it still holds. No method is called after this.
+    fn release(&mut self, now: Instant);
+
+    /// When to call [`Self::handle_timeout`]. For a plane that has no clock of its own.
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// The deadline has come. This must move or clear it.
+    fn handle_timeout(&mut self, now: Instant) {
+        let _ = now;
+    }
+}
+
+/// What is known of a call when it starts.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct CallSetup {
+    /// The MCPTT group ID; `None` for a private call.
+    pub group: Option<String>,
+    /// How the call came about.
+    pub kind: CallKind,
+    /// `false` for a private call in which both may talk at once.
+    pub has_floor_control: bool,
+    /// T4: how long the floor may stay idle before [`FloorEvent::Inactive`]. `None` is no limit.
+    pub hang_time: Option<Duration>,
+}
+
+/// The kinds of call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CallKind {
+    /// A group call to which the members are invited.
+    Prearranged,
+    /// A prearranged call in which only the initiator talks.
+    Broadcast,
+    /// A group call that members join by themselves.
+    Chat,
+    /// A call between two users.
+    Private,
+}
+
+/// How urgent a call is, from least to most. Every call starts as `Normal`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum CallPriority {
+    /// An ordinary call.
+    #[default]
+    Normal,
+    /// An imminent peril call.
+    ImminentPeril,
+    /// An emergency call.
+    Emergency,
+}
+
+/// A request for one participant's ports.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Reservation {
+    /// Who they are for.
+    pub participant: ParticipantId,
+    /// Our address as SIP gives it to this participant.
+    pub signalling_address: IpAddr,
+}
+
+/// Our side of one participant's media.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LocalMedia {
+    /// The address for the `c=` line.
+    pub address: IpAddr,
+    /// The RTP port. RTCP takes the next.
+    pub speech_port: u16,
+    /// The port of the floor control channel.
+    pub floor_port: u16,
+}
+
+impl LocalMedia {
+    /// Names an address and two ports.
+    pub fn new(address: IpAddr, speech_port: u16, floor_port: u16) -> Self {
+        Self { address, speech_port, floor_port }
+    }
+}
+
+/// What became of a participant's [`FloorRequest`]. The default says nothing in the SDP answer.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Grant {
+    /// The floor is theirs at once (`mc_granted`).
+    pub is_granted: bool,
+    /// The SSRC for their speech (`mc_ssrc`).
+    pub ssrc: Option<u32>,
+}
+
+/// Why a media plane cannot do what it was asked. The text goes to the log and to the peer.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct MediaError(String);
+
+impl MediaError {
+    /// Gives the cause in words.
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self(cause.into())
+    }
+}
+
+/// What a media plane tells call control.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FloorEvent {
+    /// Who holds the floor now, if anyone.
+    Talker(Option<ParticipantId>),
+    /// The floor has been idle for the hang time. It ends any call but a chat call.
+    Inactive,
+}
+
+/// The way back to one call, from any thread. Events for a call that is over are ignored.
+#[derive(Clone)]
+pub struct EventSink(pub(crate) Arc<dyn Fn(FloorEvent) -> bool + Send + Sync>);
+
+impl EventSink {
+    /// Never blocks. Returns `false` if the server's queue is full or the server has stopped.
+    pub fn send(&self, event: FloorEvent) -> bool {
+        (self.0)(event)
+    }
+}
+
+impl fmt::Debug for EventSink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("EventSink")
+    }
+}

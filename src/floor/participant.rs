@@ -1,0 +1,75 @@
+//! What a media plane is told about each participant.
+
+use std::net::SocketAddr;
+
+/// Names a participant within one call. Someone who rejoins gets a new one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ParticipantId(pub(crate) u64);
+
+/// A participant, on the terms that were negotiated.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Participant {
+    /// The name under which the ports were reserved.
+    pub id: ParticipantId,
+    /// The MCPTT ID.
+    pub user: String,
+    /// If set, the only ID that may be shown to a participant who is no dispatcher.
+    pub anonymous_id: Option<String>,
+    /// Sees through anonymous IDs.
+    pub is_dispatcher: bool,
+    /// Started the call.
+    pub is_initiator: bool,
+    /// Was answered before anyone else had joined, so their speech must be buffered.
+    pub is_unconfirmed: bool,
+    /// May listen but not talk.
+    pub is_receive_only: bool,
+    /// Their priority in the group. Higher wins.
+    pub priority: u8,
+    /// Their RTP stream.
+    pub speech: SpeechStream,
+    /// Their floor control channel, if they have one.
+    pub floor: Option<FloorChannel>,
+    /// The implicit floor request that came with this offer, if it is accepted (TS 24.379 6.4).
+    pub floor_request: Option<FloorRequest>,
+}
+
+/// The participant's end of the speech stream.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SpeechStream {
+    /// Where their RTP goes and comes from.
+    pub address: SocketAddr,
+    /// The payload type in which they expect speech.
+    pub payload_type: u8,
+    /// The codec as in `a=rtpmap`, such as `AMR-WB/16000/1`.
+    pub encoding: String,
+    /// The codec's parameters as in `a=fmtp`; empty if there are none.
+    pub parameters: String,
+    /// Whether they may send speech.
+    pub sends: bool,
+    /// Whether they want speech. `false` while they hold the call.
+    pub receives: bool,
+    /// The SSRC that their SDP announced.
+    pub ssrc: Option<u32>,
+}
+
+/// The participant's end of the floor control channel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FloorChannel {
+    /// Where their floor control messages go and come from.
+    pub address: SocketAddr,
+    /// Whether both sides agreed on queueing.
+    pub queueing: bool,
+    /// The highest floor priority that they may ask for; 0 if none was agreed.
+    pub max_priority: u8,
+}
+
+/// A floor request made in SDP.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FloorRequest {
+    /// Whether a grant can travel in our SDP answer. If not, it takes a Floor Granted message.
+    pub takes_grant_in_answer: bool,
+}

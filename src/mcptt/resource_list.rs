@@ -1,0 +1,42 @@
+//! URI lists in a request (RFC 4826, RFC 5366), with the `anonymize` attribute of RFC 5364.
+
+use super::identity::{Identity, UserId};
+use super::xml::{Element, boolean};
+use crate::sip::body::Body;
+use crate::sip::refusal::Refusal;
+use crate::sip::syntax::Shown;
+
+pub(crate) const MEDIA_TYPE: &str = "application/resource-lists+xml";
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:resource-lists";
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub user: UserId,
+    /// This user's ID is not to be shown to others.
+    pub anonymize: bool,
+}
+
+/// Every entry of the body's resource list, nested lists included. Empty if it has none.
+pub(crate) fn entries(body: &Body) -> Result<Vec<Entry>, Refusal> {
+    let mut entries = Vec::new();
+    let read = |content| match Element::parse(content)? {
+        root if root.is(NAMESPACE, "resource-lists") => collect(&root, &mut entries),
+        _ => Err(format!("its root is not <resource-lists> in {NAMESPACE}")),
+    };
+    let result = body.find(MEDIA_TYPE).map(|content| &content[..]).map_or(Ok(()), read);
+    result.map_err(|why| {
+        Refusal::new(400, "RFC 4826 3.2", format!("the resource list is malformed: {why}"))
+    })?;
+    Ok(entries)
+}
+
+fn collect(parent: &Element, entries: &mut Vec<Entry>) -> Result<(), String> {
+    for entry in parent.children_named(NAMESPACE, "entry") {
+        let uri = entry.attribute("uri").unwrap_or_default();
+        let user = Identity::parse(uri)
+            .map_err(|error| format!("an entry names `{}`: {error}", Shown(uri)))?;
+        let anonymize = entry.attribute("anonymize").and_then(boolean).unwrap_or(false);
+        entries.push(Entry { user: UserId(user), anonymize });
+    }
+    parent.children_named(NAMESPACE, "list").try_for_each(|list| collect(list, entries))
+}

@@ -1,0 +1,218 @@
+//! Reading a peer's SDP.
+
+use std::net::{IpAddr, SocketAddr};
+
+use sdp_types::{Attribute, Media, Session};
+
+use super::{Description, Direction, Floor, FloorParams, Format, Line, Speech};
+use crate::sip::deviation::Deviations;
+use crate::sip::syntax::{Shown, number};
+
+const MAX_STREAMS: usize = 16;
+const MAX_FORMATS: usize = 8;
+/// Bounds what one offer adds to each invitation, in bytes.
+const MAX_TRAITS: usize = 4096;
+const MAX_PARAMETERS: usize = 255;
+
+/// Attributes about the sender, its transport or single formats. Those of other names are passed on.
+const NOT_TRAITS: &[&str] = &[
+    "rtpmap",
+    "fmtp",
+    "imageattr",
+    "rtcp-fb",
+    "sendrecv",
+    "sendonly",
+    "recvonly",
+    "inactive",
+    "ssrc",
+    "ssrc-group",
+    "msid",
+    "mid",
+    "label",
+    "rtcp",
+    "rtcp-mux",
+    "candidate",
+    "remote-candidates",
+    "end-of-candidates",
+    "ice-ufrag",
+    "ice-pwd",
+    "ice-options",
+    "crypto",
+    "fingerprint",
+    "setup",
+    "curr",
+    "des",
+    "conf",
+    "tcap",
+    "acap",
+    "pcfg",
+    "acfg",
+    "altc",
+];
+
+impl Description {
+    /// The error says in words why no session can be had on these terms.
+    pub fn parse(sdp: &[u8], deviations: &mut Deviations) -> Result<Self, String> {
+        let session = Session::parse(sdp.trim_ascii())
+            .map_err(|error| format!("the SDP is malformed: {}", Shown(&error.to_string())))?;
+        if session.medias.len() > MAX_STREAMS {
+            return Err(format!("the SDP has more than {MAX_STREAMS} streams"));
+        }
+        let (mut lines, mut speech, mut floor) = (Vec::new(), None, None);
+        for media in &session.medias {
+            let is_live = media.port != 0;
+            let formats =
+                if is_live && speech.is_none() { speech_formats(media) } else { Vec::new() };
+            lines.push(if !formats.is_empty() {
+                speech = Some(read_speech(&session, media, formats)?);
+                Line::Speech
+            } else if is_live && floor.is_none() && is_floor(media) {
+                floor = Some(read_floor(&session, media, deviations)?);
+                Line::Floor
+            } else {
+                Line::Declined(one_line(&format!(
+                    "{} 0 {} {}",
+                    media.media, media.proto, media.fmt
+                )))
+            });
+        }
+        let speech = speech.ok_or("the SDP has no RTP audio stream with AMR-WB/16000")?;
+        Ok(Self { lines, speech, floor })
+    }
+}
+
+fn one_line(text: &str) -> String {
+    text.trim_ascii().replace(char::is_control, " ")
+}
+
+fn values<'a>(attributes: &'a [Attribute], name: &'a str) -> impl Iterator<Item = &'a str> {
+    let named =
+        attributes.iter().filter(move |attribute| attribute.attribute.eq_ignore_ascii_case(name));
+    named.filter_map(|attribute| attribute.value.as_deref())
+}
+
+/// The value of `a=<name>:<format> <value>`.
+fn value_for<'a>(media: &'a Media, name: &'a str, format: &str) -> Option<&'a str> {
+    values(&media.attributes, name).find_map(|value| {
+        let (subject, rest) = value.trim_ascii().split_once([' ', '\t'])?;
+        subject.eq_ignore_ascii_case(format).then(|| rest.trim_ascii())
+    })
+}
+
+fn speech_formats(media: &Media) -> Vec<Format> {
+    let is_rtp = ["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"]
+        .iter()
+        .any(|name| name.eq_ignore_ascii_case(&media.proto));
+    if !is_rtp || !media.media.eq_ignore_ascii_case("audio") {
+        return Vec::new();
+    }
+    let read = |format: &str| {
+        let payload_type = number(format).filter(|&number: &u8| number < 128)?;
+        let encoding = value_for(media, "rtpmap", format).filter(|encoding| is_amr_wb(encoding))?;
+        let parameters = value_for(media, "fmtp", format).unwrap_or_default();
+        (parameters.len() <= MAX_PARAMETERS).then(|| Format {
+            payload_type,
+            encoding: encoding.to_owned(),
+            parameters: one_line(parameters),
+        })
+    };
+    media.fmt.split_ascii_whitespace().take(128).filter_map(read).take(MAX_FORMATS).collect()
+}
+
+fn is_amr_wb(encoding: &str) -> bool {
+    encoding.strip_suffix("/1").unwrap_or(encoding).eq_ignore_ascii_case("AMR-WB/16000")
+}
+
+fn read_speech(session: &Session, media: &Media, formats: Vec<Format>) -> Result<Speech, String> {
+    let address = address_of(session, media)?;
+    let named = |attribute: &Attribute| {
+        Direction::NAMES.iter().find(|(name, _)| *name == attribute.attribute.trim_ascii())
+    };
+    let stated = media.attributes.iter().chain(&session.attributes).find_map(named);
+    let mut direction = stated.map_or(Direction::BOTH, |&(_, direction)| direction);
+    // The old way to hold a stream (RFC 3264 8.4).
+    direction.receives &= !address.ip().is_unspecified();
+    let ssrc = values(&media.attributes, "ssrc").find_map(|value| number(value.split(' ').next()?));
+    Ok(Speech {
+        address,
+        profile: media.proto.to_ascii_uppercase(),
+        formats,
+        direction,
+        ssrc,
+        traits: traits(session, media),
+    })
+}
+
+fn traits(session: &Session, media: &Media) -> Vec<String> {
+    let bandwidths =
+        media.bandwidths.iter().map(|limit| format!("b={}:{}", limit.bwtype, limit.bandwidth));
+    // A private call's key may be offered for the whole session (RFC 4567).
+    let key = session.attributes.iter().filter(|attribute| attribute.attribute == "key-mgmt");
+    let is_trait = |attribute: &&Attribute| {
+        !NOT_TRAITS.iter().any(|name| name.eq_ignore_ascii_case(attribute.attribute.trim_ascii()))
+    };
+    let attributes = media.attributes.iter().filter(is_trait).chain(key).map(
+        |Attribute { attribute, value }| match value {
+            Some(value) => format!("a={attribute}:{value}"),
+            None => format!("a={attribute}"),
+        },
+    );
+    let mut room = MAX_TRAITS;
+    let fits = |line: &String| room.checked_sub(line.len()).map(|left| room = left).is_some();
+    bandwidths
+        .chain(attributes)
+        .filter(|line| !line.contains(char::is_control))
+        .filter(fits)
+        .collect()
+}
+
+fn is_floor(media: &Media) -> bool {
+    [(&media.media, "application"), (&media.proto, "udp"), (&media.fmt, "MCPTT")]
+        .iter()
+        .all(|(written, name)| written.trim_ascii().eq_ignore_ascii_case(name))
+}
+
+fn read_floor(
+    session: &Session,
+    media: &Media,
+    deviations: &mut Deviations,
+) -> Result<Floor, String> {
+    let params =
+        FloorParams::parse(value_for(media, "fmtp", "MCPTT").unwrap_or_default(), deviations);
+    Ok(Floor { address: address_of(session, media)?, params })
+}
+
+fn address_of(session: &Session, media: &Media) -> Result<SocketAddr, String> {
+    let connection = media.connections.first().or(session.connection.as_ref());
+    let text =
+        connection.ok_or("a stream in the SDP has no c= line")?.connection_address.trim_ascii();
+    match text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>() {
+        Ok(ip) if !ip.is_multicast() => Ok(SocketAddr::new(ip.to_canonical(), media.port)),
+        _ => Err(format!("the SDP's address `{}` is no unicast IP address", Shown(text))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const PIECES: &str = "(m=audio [0-9] RTP/AVP 0 96 97\r\n|m=application [0-9] udp MCPTT\n|m=video 1 x y\r\n|\
+        a=rtpmap:9[67] AMR-WB/16000\r\n|a=fmtp:(96|MCPTT) [a-z_=;:\r0-9é]{0,12}\r\n|a=[a-z:\r é]{0,9}\r\n|\
+        c=IN IP4 (0.0.0.0|127.0.0.1|224.0.0.1|x)\r\n|b=AS:[0-9x]\r\n|.{0,3}\r\n){0,9}";
+
+    proptest! {
+        #[test]
+        fn whatever_is_accepted_has_one_speech_stream_and_only_single_lines(rest in PIECES) {
+            let sdp = format!("v=0\r\nc=IN IP6 ::1\r\n{rest}");
+            if let Ok(Description { lines, speech, floor }) = Description::parse(sdp.as_bytes(), &mut Deviations::default()) {
+                let count = |kind| lines.iter().filter(|line| **line == kind).count();
+                prop_assert_eq!((count(Line::Speech), count(Line::Floor)), (1, floor.iter().count()));
+                let mut texts = speech.traits.iter().chain(speech.formats.iter().map(|format| &format.parameters));
+                prop_assert!(!texts.any(|text| text.contains(char::is_control)));
+                prop_assert!(speech.address.port() != 0 && !speech.formats.is_empty());
+            }
+        }
+    }
+}

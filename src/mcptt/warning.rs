@@ -1,0 +1,59 @@
+//! The warnings of TS 24.379 4.4.
+
+use std::borrow::Cow;
+
+use crate::sip::refusal::Refusal;
+
+/// A warning's text, and the status of the response that carries it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Warning {
+    status: u16,
+    pub text: &'static str,
+}
+
+impl Warning {
+    /// `cause` is for the log. The response carries the standard's text alone.
+    pub fn refusal(self, clause: &'static str, cause: impl Into<Cow<'static, str>>) -> Refusal {
+        Refusal::new(self.status, clause, cause).warning(self.text)
+    }
+
+    pub fn with_status(self, status: u16) -> Self {
+        Self { status, ..self }
+    }
+}
+
+macro_rules! warnings {
+    ($($name:ident = $status:literal $text:literal;)*) => {
+        $(pub(crate) const $name: Warning = Warning { status: $status, text: $text };)*
+    };
+}
+
+warnings! {
+    NO_PREARRANGED_CALLS = 403 "101 user not authorised to make pre-arranged group calls";
+    NO_BROADCAST_SUBSCRIPTION = 480 "105 subscription not allowed in a broadcast group call";
+    NO_PRIVATE_CALLS = 403 "107 user not authorised to make private calls";
+    NO_CHAT_CALLS = 403 "108 user not authorised to make chat group calls";
+    PROCEEDED = 200 "111 group call proceeded without all required group members";
+    ABANDONED = 480 "112 group call abandoned due to required group members not part of the group session";
+    ABANDONED_BY_ONE = 480 "112 group call abandoned due to required group member not part of the group session";
+    NO_SUCH_GROUP = 404 "113 group document does not exist";
+    GROUP_DISABLED = 403 "115 group is disabled";
+    NOT_A_MEMBER = 403 "116 user is not part of the MCPTT group";
+    GROUP_IS_PREARRANGED = 404 "117 the group identity indicated in the request is a prearranged group";
+    GROUP_IS_CHAT = 404 "118 the group identity indicated in the request is a chat group";
+    MAY_NOT_INITIATE = 403 "119 user is not authorised to initiate the group call";
+    NOT_AFFILIATED = 403 "120 user is not affiliated to this group";
+    MAY_NOT_JOIN = 403 "121 user is not allowed to join the group call";
+    TOO_MANY_PARTICIPANTS = 486 "122 too many participants";
+    SESSION_EXISTS = 200 "123 MCPTT session already exists";
+    NO_AUTOMATIC_COMMENCEMENT = 403 "125 user not authorised to make private call with automatic commencement";
+    NO_MANUAL_COMMENCEMENT = 403 "126 user not authorised to make private call with manual commencement";
+    MAY_NOT_BE_CALLED = 403 "127 user not authorised to be called in private call";
+    NO_SUCH_CALL = 404 "137 the indicated group call does not exist";
+    NO_CONFERENCE_EVENTS = 403 "138 subscription of conference events not allowed";
+    CANNOT_DECRYPT = 403 "140 unable to decrypt XML content";
+    NO_FORCED_ANSWER = 403 "143 not authorised to force auto answer";
+    NO_CALLED_PARTY = 403 "145 unable to determine called party";
+    INFO_PENDING = 200 "149 SIP INFO request pending";
+    INVALID_COMBINATION = 403 "150 invalid combinations of data received in MIME body";
+}
