@@ -1,0 +1,204 @@
+//! A group's call: its state, and where each event goes.
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use super::Home;
+use super::conference::Conference;
+use super::release::{self, Departure};
+use super::seats::{Seats, State};
+use super::setup::Setup;
+use crate::controlling::Inbound;
+use crate::controlling::context::Permit;
+use crate::controlling::invitation::{Inviter, speech_to_offer};
+use crate::directory::{GroupKind, TimeLimit};
+use crate::floor::stream::{Media, Profile};
+use crate::floor::{CallKind, CallPriority, CallSetup, FloorEvent, ParticipantId};
+use crate::mcptt::identity::UserId;
+use crate::mcptt::info::{Info, SessionType};
+use crate::mcptt::sdp::Speech;
+use crate::sip::event::Event;
+use crate::sip::link::Tag;
+use crate::sip::refusal::Refusal;
+use crate::sip::timer::earliest;
+
+pub(super) struct Call {
+    /// The session identity.
+    pub identity: Tag,
+    /// That of the INVITE that started it, for the log.
+    pub call_id: String,
+    pub kind: CallKind,
+    /// What each mcptt-info that we send says of the call.
+    pub about: Info,
+    pub media: Media,
+    /// The caller's speech stream, on which every invitation's offer is modelled.
+    pub speech: Speech,
+    pub initiator: UserId,
+    /// In whose name members are invited: the initiator's, or whoever raised the priority last.
+    pub inviter: Option<Inviter>,
+    pub seats: Seats,
+    /// Members to invite as soon as there is a seat for them.
+    pub left_out: VecDeque<UserId>,
+    /// When each invitation runs out. All last equally long, so this is in order.
+    pub invitations: VecDeque<(Instant, Tag)>,
+    /// Until the initiator of a prearranged call is answered.
+    pub setup: Option<Setup>,
+    /// TNG1 ran out and the call went ahead, so the initiator is told who comes and goes.
+    pub has_proceeded: bool,
+    pub tng3: Option<Instant>,
+    pub talker: Option<ParticipantId>,
+    pub conference: Conference,
+    pub is_over: bool,
+    _permit: Permit,
+}
+
+impl Call {
+    pub fn open(
+        home: &mut Home,
+        request: &Inbound,
+        speech: &Speech,
+        permit: Permit,
+    ) -> Result<Box<Self>, Refusal> {
+        let (kind, session_type) = match home.group.kind {
+            GroupKind::Chat => (CallKind::Chat, SessionType::Chat),
+            GroupKind::Prearranged if request.info.broadcast == Some(true) => {
+                (CallKind::Broadcast, SessionType::Prearranged)
+            }
+            GroupKind::Prearranged => (CallKind::Prearranged, SessionType::Prearranged),
+        };
+        let hang_time = home
+            .group
+            .hang_time
+            .map_or_else(|| home.cx.plane.default_hang_time(), TimeLimit::finite);
+        let setup = CallSetup {
+            group: Some(home.group.id.as_str().to_owned()),
+            kind,
+            has_floor_control: true,
+            hang_time: hang_time.filter(|_| kind != CallKind::Chat),
+        };
+        let identity = home.agent.io.new_tag();
+        let about = Info {
+            session_type: Some(session_type),
+            calling_group: Some(home.group.id.clone()),
+            broadcast: (kind == CallKind::Broadcast).then_some(true),
+            ..Info::default()
+        };
+        let mut call = Box::new(Self {
+            identity,
+            call_id: request.incoming.call_id.to_string(),
+            kind,
+            about,
+            media: home.cx.open_media(home.now(), identity, &setup)?,
+            speech: speech_to_offer(
+                speech.clone(),
+                request.wants_privacy || request.listed.iter().any(|entry| entry.anonymize),
+            ),
+            initiator: request.caller.clone(),
+            inviter: None,
+            seats: Seats::default(),
+            left_out: VecDeque::new(),
+            invitations: VecDeque::new(),
+            setup: (kind != CallKind::Chat).then(Setup::default),
+            has_proceeded: false,
+            tng3: None,
+            talker: None,
+            conference: Conference::default(),
+            is_over: false,
+            _permit: permit,
+        });
+        call.restart_tng3(home);
+        if home.emergency.priority() > CallPriority::Normal {
+            call.media.set_priority(home.emergency.priority());
+        }
+        Ok(call)
+    }
+
+    /// TNG3 stands still while the group is in an emergency, and then starts afresh (TS 24.379 6.3.3.5).
+    pub fn restart_tng3(&mut self, home: &Home) {
+        let limit = home
+            .group
+            .max_duration
+            .finite()
+            .filter(|_| home.emergency.priority() != CallPriority::Emergency);
+        self.tng3 = limit.map(|limit| home.now() + limit);
+    }
+
+    pub fn has_room(&self, home: &Home) -> bool {
+        home.group.max_participants.is_none_or(|most| self.seats.len() < most)
+    }
+
+    pub fn profile(&self, home: &Home, user: &UserId) -> Profile {
+        let member = home.group.members.get(user);
+        Profile {
+            user: user.clone(),
+            anonymous_id: None,
+            is_dispatcher: home.cx.is_dispatcher(user),
+            is_initiator: false,
+            is_receive_only: member.is_some_and(|member| member.receive_only),
+            priority: member.map_or(0, |member| member.priority),
+        }
+    }
+
+    /// Counts a user in, now that both the session and the media are there.
+    pub fn mark_joined(&mut self, home: &mut Home, tag: Tag) {
+        self.seats.set_state(tag, State::Joined);
+        let Some(seat) = self.seats.get(tag) else { return };
+        let party = seat.leg.party();
+        self.log(home, tag, &party.user, "joined");
+        seat.leg.catch_up(&mut home.agent, home.emergency.priority());
+        if let Some(setup) = &mut self.setup {
+            setup.note_joined(&party.user);
+        }
+        self.report_to_initiator(home, &party.user);
+        self.conference.note(party, true);
+    }
+
+    pub fn handle_event(&mut self, home: &mut Home, tag: Tag, event: Event) {
+        match event {
+            Event::Progress(response) => self.handle_progress(home, tag, &response),
+            Event::Accepted { response, sdp } => {
+                self.handle_acceptance(home, tag, &response, sdp.as_ref())
+            }
+            Event::Refused(response) => self.handle_refusal(home, tag, &response),
+            Event::Unanswered(failure) => self.depart(home, tag, &Departure::because(failure)),
+            Event::Ended(end) => self.depart(home, tag, &Departure::because(end.cause())),
+            Event::Offer { request, body } => self.handle_change(home, tag, &request, &body),
+            Event::OfferDue => self.send_offer(home, tag),
+            Event::Answer(sdp) => self.handle_answer(home, tag, Ok(sdp)),
+            Event::OfferRefused(status) => self.handle_answer(home, tag, Err(status)),
+            Event::Request(..) | Event::NotifyDue { .. } => {}
+        }
+    }
+
+    pub fn handle_floor_event(&mut self, home: &mut Home, event: FloorEvent) {
+        match event {
+            FloorEvent::Talker(talker) => self.talker = talker,
+            FloorEvent::Inactive if self.kind == CallKind::Chat => {}
+            FloorEvent::Inactive => self.release(home, release::INACTIVITY),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, home: &mut Home) {
+        let now = home.now();
+        if self.tng3.is_some_and(|deadline| deadline <= now) {
+            return self.release(home, release::TNG3);
+        }
+        self.handle_setup_timeout(home);
+        self.expire_invitations(home);
+        self.media.handle_timeout();
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        let invitation = self.invitations.front().map(|&(deadline, _)| deadline);
+        earliest([
+            self.tng3,
+            invitation,
+            self.setup.as_ref().and_then(Setup::deadline),
+            self.media.deadline(),
+        ])
+    }
+
+    pub fn log(&self, home: &Home, tag: Tag, user: &UserId, event: &str) {
+        tracing::info!(group = %home.group.id, user = %user, call_id = %home.agent.call_id(tag), "{event}");
+    }
+}

@@ -1,0 +1,239 @@
+//! The actor of one group. Each procedure has a file of its own.
+
+mod admission;
+mod affiliation;
+mod alert;
+mod call;
+mod change;
+mod conference;
+mod emergency;
+mod entry;
+mod invite;
+mod release;
+mod seats;
+mod setup;
+mod subscribers;
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use self::affiliation::Affiliations;
+use self::call::Call;
+use self::emergency::Emergency;
+use super::leg::answer_other;
+use super::party::AnonymousIds;
+use super::{Actor, Context, Inbound, Mail, not_found};
+use crate::directory::{Group, Right};
+use crate::mcptt::identity::UserId;
+use crate::mcptt::{conference as conference_info, warning};
+use crate::sip::Method;
+use crate::sip::agent::Agent;
+use crate::sip::event::Event;
+use crate::sip::io::Io;
+use crate::sip::link::Tag;
+use crate::sip::refusal::Refusal;
+use crate::sip::subscription::event_package;
+use crate::sip::timer::earliest;
+
+pub(crate) struct GroupActor {
+    home: Home,
+    call: Option<Box<Call>>,
+}
+
+/// All of a group that outlives its calls.
+struct Home {
+    cx: Arc<Context>,
+    group: Arc<Group>,
+    agent: Agent,
+    affiliations: Affiliations,
+    emergency: Emergency,
+    anonymous_ids: AnonymousIds,
+}
+
+impl Home {
+    fn now(&self) -> Instant {
+        self.agent.io.now
+    }
+
+    fn allows(&self, user: &UserId, right: Right) -> bool {
+        self.cx.directory.allows(user, Some(&self.group), right)
+    }
+
+    /// Gives an anonymous ID to the sender if they ask for one, and to each member whom they list for it.
+    fn grant_privacy(&mut self, request: &Inbound) {
+        let listed = request.listed.iter().filter(|entry| entry.anonymize).map(|entry| &entry.user);
+        for user in listed.chain(request.wants_privacy.then_some(&request.caller)) {
+            if self.group.members.get(user).is_some() {
+                self.anonymous_ids.hide(&mut self.agent.io, user);
+            }
+        }
+    }
+}
+
+/// What a request outside a dialog asks of a group.
+enum Procedure {
+    Call,
+    Alert,
+    Conference,
+    Affiliation,
+}
+
+impl Procedure {
+    fn of(request: &Inbound) -> Self {
+        match request.incoming.method {
+            Some(Method::Invite) => Self::Call,
+            Some(Method::Message) => Self::Alert,
+            _ if event_package(&request.incoming) == conference_info::EVENT => Self::Conference,
+            _ => Self::Affiliation,
+        }
+    }
+}
+
+/// Runs the checks that come before the group is looked for, and refuses either way.
+pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> Refusal {
+    let procedure = Procedure::of(request);
+    let checked = match procedure {
+        Procedure::Call => admission::before_the_group(cx, request, None, true).map(drop),
+        Procedure::Alert => alert::before_the_group(cx, request),
+        Procedure::Conference => conference::before_the_group(request),
+        Procedure::Affiliation => affiliation::before_the_group(request).map(drop),
+    };
+    match (checked, &request.group, procedure) {
+        (Err(refusal), ..) => refusal,
+        (_, None, _) => Refusal::new(
+            400,
+            "TS 24.379 6.3.1",
+            "the request names no group in <mcptt-request-uri>",
+        ),
+        (_, _, Procedure::Affiliation) => {
+            Refusal::new(403, "TS 24.379 9.2.2.3.3", "there is no such group")
+        }
+        _ => warning::NO_SUCH_GROUP.refusal("TS 24.379 6.3.5.2", "no such group is configured"),
+    }
+}
+
+impl GroupActor {
+    pub fn new(cx: Arc<Context>, group: Arc<Group>, io: Io) -> Self {
+        let (affiliations, emergency, anonymous_ids) = Default::default();
+        Self {
+            home: Home { cx, group, agent: Agent::new(io), affiliations, emergency, anonymous_ids },
+            call: None,
+        }
+    }
+
+    fn handle_request(&mut self, mut request: Box<Inbound>) {
+        let Self { home, call } = self;
+        let procedure = Procedure::of(&request);
+        let is_here = request.aimed_at.is_none_or(|tag| match procedure {
+            Procedure::Call | Procedure::Conference => {
+                call.as_ref().is_some_and(|call| call.identity == tag)
+            }
+            Procedure::Affiliation => home.affiliations.has_entity_tag(tag),
+            Procedure::Alert => false,
+        });
+        if is_here {
+            request.group = Some(home.group.id.clone());
+        }
+        let outcome = match procedure {
+            _ if !is_here => Err(not_found(&home.cx, &mut request)),
+            Procedure::Call => entry::handle_invite(home, call, &mut request),
+            Procedure::Alert => alert::handle_message(home, call.as_deref_mut(), &mut request),
+            Procedure::Conference => {
+                conference::handle_subscribe(home, call.as_deref_mut(), &request)
+            }
+            Procedure::Affiliation => {
+                affiliation::handle_request(home, call.as_deref_mut(), &request)
+            }
+        };
+        request.conclude(&mut home.agent.io, outcome);
+    }
+
+    fn handle_event(&mut self, tag: Tag, event: Event) {
+        let Self { home, call } = self;
+        match (event, call) {
+            (Event::Request(request, body), _) => answer_other(&mut home.agent.io, &request, &body),
+            (event, Some(call)) if call.seats.get(tag).is_some() => {
+                call.handle_event(home, tag, event)
+            }
+            (event, Some(call)) if call.conference.has(tag) => {
+                call.handle_subscriber(home, tag, &event)
+            }
+            (event, _) => affiliation::handle_subscriber(home, tag, &event),
+        }
+    }
+
+    /// Acts on all that the last step set off.
+    fn settle(&mut self) {
+        loop {
+            if self.call.take_if(|call| call.is_over).is_some() || self.call.is_none() {
+                let Home { anonymous_ids, emergency, .. } = &mut self.home;
+                anonymous_ids.retain(|user| emergency.speaks_of(user));
+            }
+            let Some((tag, event)) = self.home.agent.poll_event() else { return };
+            self.handle_event(tag, event);
+        }
+    }
+
+    fn set_time(&mut self, now: Instant) {
+        self.home.agent.io.now = now;
+        if let Some(call) = &mut self.call {
+            call.media.set_time(now);
+        }
+    }
+}
+
+impl Actor for GroupActor {
+    fn handle_mail(&mut self, now: Instant, mail: Mail) {
+        self.set_time(now);
+        let home = &mut self.home;
+        match (mail, &mut self.call) {
+            (Mail::Request(request), _) => self.handle_request(request),
+            (Mail::Sip(input), _) => home.agent.handle_input(input),
+            (Mail::Floor(identity, event), Some(call)) if call.identity == identity => {
+                call.handle_floor_event(home, event)
+            }
+            (Mail::Floor(..), _) => {}
+            (Mail::Shutdown, call) => {
+                if let Some(call) = call {
+                    call.release(home, release::SHUTDOWN);
+                }
+                affiliation::end_subscriptions(home);
+            }
+        }
+        self.settle();
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.set_time(now);
+        emergency::handle_timeout(&mut self.home, self.call.as_deref_mut());
+        if let Some(call) = &mut self.call {
+            call.handle_timeout(&mut self.home);
+        }
+        self.settle();
+        while self.home.agent.handle_timeout() {
+            self.settle();
+        }
+        // Last, so that one NOTIFY covers all that this turn has changed.
+        if let Some(call) = &mut self.call {
+            call.conference.announce_changes(&mut self.home.agent);
+        }
+        self.settle();
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        let call = self.call.as_ref().and_then(|call| call.deadline());
+        earliest([self.home.agent.poll_timeout(), self.home.emergency.tng2, call])
+    }
+
+    fn agent(&mut self) -> &mut Agent {
+        &mut self.home.agent
+    }
+
+    fn is_blank(&self) -> bool {
+        let Home { agent, affiliations, emergency, .. } = &self.home;
+        self.call.is_none()
+            && agent.is_idle()
+            && affiliations.is_as_configured()
+            && emergency.is_blank()
+    }
+}

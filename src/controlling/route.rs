@@ -1,0 +1,116 @@
+//! Telling requests apart (TS 24.379 6.3.1).
+
+use std::sync::Arc;
+
+use super::context::SESSION_PREFIX;
+use super::{Context, Inbound, group};
+use crate::directory::Group;
+use crate::mcptt::identity::{GroupId, Identity};
+use crate::mcptt::info::SessionType;
+use crate::mcptt::warning::NO_SUCH_CALL;
+use crate::sip::Method;
+use crate::sip::body::Body;
+use crate::sip::deviation::Deviations;
+use crate::sip::dialog::check_can_form_dialog;
+use crate::sip::link::{ActorId, Incoming, Tag};
+use crate::sip::name::Name;
+use crate::sip::refusal::Refusal;
+use crate::sip::uri::Uri;
+
+/// What a Request-URI can name at the controlling function.
+#[derive(Debug)]
+pub(crate) enum Target {
+    Service,
+    /// `None` if it is like a session identity but cannot be one.
+    Session(Option<Tag>),
+    /// The older way to name a group.
+    Group(GroupId),
+}
+
+impl Target {
+    pub fn of(cx: &Context, uri: &Uri<'_>) -> Option<Self> {
+        let psi = &cx.settings.psi;
+        if uri.as_str() == psi.as_str()
+            || (psi.uri().has_same_user(uri) && cx.sip.listeners.are_named_by(uri))
+        {
+            return Some(Self::Service);
+        }
+        // Proxies and test tools add a transport to a Request-URI without meaning anything by it.
+        let without_params =
+            uri.as_str().strip_suffix(uri.params.as_str()).filter(|_| uri.params.has("transport"));
+        let named = |text| match Identity::parse(text).ok()? {
+            id if id == *psi => Some(Self::Service),
+            id => cx.directory.group(&GroupId(id)).map(|group| Self::Group(group.id.clone())),
+        };
+        let session =
+            || uri.user.strip_prefix(SESSION_PREFIX).map(|tag| Self::Session(Tag::parse(tag)));
+        named(uri.as_str()).or_else(|| named(without_params?)).or_else(session)
+    }
+}
+
+/// Who takes a request.
+#[derive(Debug)]
+pub(crate) enum Destination {
+    Group(Arc<Group>),
+    /// A new actor.
+    PrivateCall,
+    /// This actor, if it is still there.
+    Actor(ActorId),
+    /// Nobody: [`not_found`] gives the refusal.
+    Nowhere,
+}
+
+/// Reads a request from a trusted source. Its deviations end up in the result, or else in `deviations`.
+pub(crate) fn route(
+    cx: &Context,
+    target: Target,
+    incoming: Incoming,
+    body: Body,
+    deviations: &mut Deviations,
+) -> Result<(Destination, Box<Inbound>), Refusal> {
+    if incoming.is(Method::Invite) || incoming.is(Method::Subscribe) {
+        check_can_form_dialog(&incoming)?;
+    }
+    let mut request = Box::new(Inbound::read(cx, incoming, body, deviations)?);
+    deviations.verdict(cx.sip.strict)?;
+    request.deviations = std::mem::take(deviations);
+    let is_private = request.incoming.is(Method::Invite)
+        && request.info.session_type == Some(SessionType::Private);
+    let entity_tag =
+        request.incoming.get(Name::SipIfMatch).filter(|_| request.incoming.is(Method::Publish));
+    let aim = |request: &mut Inbound, tag: Option<Tag>| {
+        request.aimed_at = Some(tag.unwrap_or(Tag { actor: ActorId(u32::MAX), secret: 0 }));
+        tag.map_or(Destination::Nowhere, |tag| Destination::Actor(tag.actor))
+    };
+    let destination = match (target, entity_tag.map(Tag::parse)) {
+        (_, Some(tag)) | (Target::Session(tag), _) => aim(&mut request, tag),
+        (Target::Service, _) if is_private => {
+            request.group = None;
+            Destination::PrivateCall
+        }
+        (target, _) => {
+            if let Target::Group(id) = target {
+                request.group = Some(id);
+            }
+            let group = request.group.as_ref().and_then(|id| cx.directory.group(id));
+            group.cloned().map_or(Destination::Nowhere, Destination::Group)
+        }
+    };
+    Ok((destination, request))
+}
+
+/// The refusal for a request whose group, session or publication does not exist.
+pub(crate) fn not_found(cx: &Context, request: &mut Inbound) -> Refusal {
+    match (request.aimed_at, request.incoming.method) {
+        (None, _) => group::refuse_for_unknown_group(cx, request),
+        (Some(_), Some(Method::Publish)) if request.incoming.get(Name::SipIfMatch).is_some() => {
+            Refusal::new(412, "RFC 3903 6 step 3", "SIP-If-Match names no publication")
+        }
+        (Some(_), Some(Method::Subscribe)) => {
+            NO_SUCH_CALL.refusal("TS 24.379 10.1.3.4.1", "the session is over")
+        }
+        (Some(_), _) => {
+            Refusal::new(404, "TS 24.379 10.1.1.4.5.1 step 2", "no call has this session identity")
+        }
+    }
+}
