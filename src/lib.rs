@@ -1,9 +1,50 @@
-//! An MCPTT server.
+//! A mission-critical push-to-talk (MCPTT) server: the controlling function of 3GPP TS 24.379.
+//!
+//! Most people run the `mcpttd` command. This library is for those who want the server inside a
+//! program or a test of their own. It offers three things: a [`Config`], a [`Server`], and the
+//! [`floor::FloorControl`] trait for a media plane.
+//!
+//! ```
+//! use mcpttd::{Config, Server};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let config = Config::from_toml(r#"
+//!     [sip]
+//!     listen = "127.0.0.1:0"
+//!
+//!     [[user]]
+//!     id = "sip:bob@example.org"
+//!     contact = "sip:bob@127.0.0.1:5072"
+//!
+//!     [[group]]
+//!     id = "sip:rescue@example.org"
+//!     members = ["sip:alice@example.org", "sip:bob@example.org"]
+//! "#)?;
+//!
+//! let server = Server::start(config).await?;
+//! assert_ne!(server.sip_addresses()[0].port(), 0);
+//!
+//! // Sends BYE to everyone who is in a call.
+//! server.shutdown().await;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! The server logs through [`tracing`], and installs no subscriber itself.
 
+mod cli;
 mod config;
+mod controlling;
 mod directory;
 pub mod floor;
 mod mcptt;
+mod server;
 mod sip;
+mod transport;
 
+/// The entry point of the binary. It is no part of the library's API.
+#[doc(hidden)]
+pub use crate::cli::main;
 pub use crate::config::{Config, ConfigError};
+pub use crate::server::{Server, StartError};

@@ -1,3 +1,5 @@
 //! The `mcpttd` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    mcpttd::main()
+}

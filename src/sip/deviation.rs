@@ -37,6 +37,10 @@ impl Deviations {
         }
     }
 
+    pub fn extend(&mut self, other: Self) {
+        other.0.into_iter().for_each(|Deviation { rule, detail }| self.note(rule, detail));
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -23,12 +23,13 @@ pub(crate) struct Grounds {
     pub clause: &'static str,
     pub cause: Cow<'static, str>,
     extra: Content,
+    is_explained: bool,
 }
 
 impl Refusal {
     pub fn new(status: u16, clause: &'static str, cause: impl Into<Cow<'static, str>>) -> Self {
         let (cause, extra) = (cause.into(), Content::default());
-        Self(Box::new(Grounds { status, warning: None, clause, cause, extra }))
+        Self(Box::new(Grounds { status, warning: None, clause, cause, extra, is_explained: false }))
     }
 
     /// 500 with Retry-After: we lack the room, and the same request may succeed later.
@@ -55,10 +56,19 @@ impl Refusal {
         self
     }
 
+    /// Passes on another's refusal. If that has warnings, they stand in place of ours.
+    pub fn relaying(mut self, content: Content) -> Self {
+        self.0.is_explained = !content.headers.is_empty();
+        self.0.extra = content;
+        self
+    }
+
     /// What the response carries. `agent` names us in the Warning.
     pub fn content(&self, agent: &str) -> Content {
         let mut content = Content::default();
-        content.headers.warn(agent, self.warning.unwrap_or(&self.cause));
+        if !self.is_explained {
+            content.headers.warn(agent, self.warning.unwrap_or(&self.cause));
+        }
         content.extend(&self.extra);
         content
     }

@@ -56,8 +56,8 @@ impl Capabilities {
         self.check_extensions(request)?;
         self.check_event(request)?;
         let body = self.read_body(request)?;
-        if request.is(Method::Invite) && !accepts(request, SDP) {
-            return Err(Refusal::new(406, "RFC 3261 21.4.7", "Accept leaves out application/sdp"));
+        if request.is(Method::Invite) {
+            check_accept(request, SDP)?;
         }
         if request.is(Method::Invite) || request.is(Method::Update) {
             check_session_interval(request, settings)?;
@@ -139,8 +139,8 @@ fn check_scheme(request: &Request) -> Result<(), Refusal> {
     Err(Refusal::new(416, "RFC 3261 8.2.2.1", cause))
 }
 
-/// Whether the sender takes this type in return. Without an Accept header, it takes the usual one.
-pub(crate) fn accepts(request: &Request, media_type: &str) -> bool {
+/// Checks that the sender takes this type in return. Without Accept, it takes the usual one.
+pub(crate) fn check_accept(request: &Request, media_type: &str) -> Result<(), Refusal> {
     let family = media_type.split('/').next().unwrap_or_default();
     let covers = |range: &str| {
         let (range, params) = Params::cut(range);
@@ -150,5 +150,10 @@ pub(crate) fn accepts(request: &Request, media_type: &str) -> bool {
         let is_excluded = params.get("q").is_some_and(|q| q.parse() == Ok(0.0f32));
         (is_wildcard || range.eq_ignore_ascii_case(media_type)) && !is_excluded
     };
-    request.get(Name::Accept).is_none() || request.list(Name::Accept).any(covers)
+    match request.get(Name::Accept).is_none() || request.list(Name::Accept).any(covers) {
+        true => Ok(()),
+        false => {
+            Err(Refusal::new(406, "RFC 3261 21.4.7", format!("Accept leaves out {media_type}")))
+        }
+    }
 }

@@ -133,10 +133,6 @@ impl<'a> Params<'a> {
         self.get(name).is_some()
     }
 
-    pub fn is_empty(self) -> bool {
-        self.0.is_empty()
-    }
-
     pub fn as_str(self) -> &'a str {
         self.0
     }

@@ -55,6 +55,10 @@ impl Headers {
         self
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn extend(&mut self, other: &Self) -> &mut Self {
         self.0.push_str(&other.0);
         self

@@ -62,7 +62,7 @@ impl Endpoint {
         self.proceed(now, waiting, flow);
     }
 
-    pub fn handle_resolved(
+    pub(super) fn handle_resolved(
         &mut self,
         now: Instant,
         name: &str,

@@ -6,7 +6,7 @@ mod locate;
 mod outbound;
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -28,7 +28,7 @@ use super::timer::Schedule;
 #[derive(Debug)]
 pub(crate) enum Output {
     Transmit(Transmit),
-    /// Look this name up, and call [`Endpoint::handle_resolved`] in any case.
+    /// Look this name up. It must end in [`Arrival::Resolved`].
     Resolve(String),
 }
 
@@ -36,8 +36,25 @@ pub(crate) enum Output {
 pub(crate) struct Transmit {
     pub flow: Flow,
     pub bytes: Bytes,
-    /// If this cannot be sent, hand it to [`Endpoint::handle_undelivered`].
+    /// The transaction that fails if this cannot be sent.
     pub receipt: Option<ClientKey>,
+}
+
+impl Transmit {
+    pub fn undelivered(self, why: impl std::fmt::Display) -> Arrival {
+        Arrival::Undelivered(self, why.to_string())
+    }
+}
+
+/// News from the sockets.
+#[derive(Debug)]
+pub(crate) enum Arrival {
+    /// One datagram, or one message cut from a stream.
+    Message(Flow, Bytes),
+    /// No connection to this address is left.
+    Closed(SocketAddr),
+    Undelivered(Transmit, String),
+    Resolved(String, Result<Vec<IpAddr>, String>),
 }
 
 /// Work for the router.
@@ -96,8 +113,21 @@ impl Endpoint {
         }
     }
 
-    /// Takes one datagram, or one message cut from a stream.
-    pub fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
+    pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
+        match arrival {
+            Arrival::Message(flow, bytes) => self.handle_message(now, flow, bytes),
+            Arrival::Closed(remote) => drop(self.connections.remove(&remote)),
+            Arrival::Undelivered(Transmit { receipt: Some(key), .. }, why) => {
+                self.handle_undelivered(now, key, &why)
+            }
+            Arrival::Undelivered(Transmit { flow, .. }, cause) => {
+                tracing::warn!(peer = %flow, cause, "a message could not be sent")
+            }
+            Arrival::Resolved(name, result) => self.handle_resolved(now, &name, &result),
+        }
+    }
+
+    fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
         if flow.is_reliable() {
             self.connections.insert(flow.remote);
         }
@@ -110,10 +140,6 @@ impl Endpoint {
             Parsed::Response(response) => self.handle_response(now, response),
             Parsed::Malformed(head, refusal) => self.refuse_statelessly(&head, flow, &refusal),
         }
-    }
-
-    pub fn handle_closed(&mut self, connection: SocketAddr) {
-        self.connections.remove(&connection);
     }
 
     pub fn handle_command(&mut self, now: Instant, command: Command) {

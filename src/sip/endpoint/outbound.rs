@@ -121,7 +121,7 @@ impl Endpoint {
     }
 
     /// The transport could not send a request (RFC 3261 17.1.4).
-    pub fn handle_undelivered(&mut self, now: Instant, key: ClientKey, why: &str) {
+    pub(super) fn handle_undelivered(&mut self, now: Instant, key: ClientKey, why: &str) {
         let sent = self.clients.get_mut(&key).and_then(|client| client.sent.as_mut());
         let Some(sent) = sent.filter(|sent| sent.machine.is_calling()) else { return };
         match sent.over_udp.take() {

@@ -1,0 +1,170 @@
+//! The actors and their mailboxes.
+//!
+//! An actor with mail or a due timer is lent out for one [`Turn`], which can run as a task of its
+//! own. Between turns it is only a value in this table, so an idle group costs no task, and nothing
+//! is ever locked.
+
+use std::collections::{HashMap, VecDeque};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use slab::Slab;
+
+use crate::controlling::{Actor, Mail};
+use crate::mcptt::identity::GroupId;
+use crate::sip::link::{ActorId, Command};
+use crate::sip::timer::Schedule;
+
+/// Past this much waiting mail, an actor is sent nothing that its peers can repeat.
+pub(super) const MAILBOX: usize = 4096;
+
+#[derive(Default)]
+pub(super) struct Actors {
+    slots: Slab<Slot>,
+    groups: HashMap<GroupId, ActorId>,
+    /// Those at home that have something to do.
+    ready: VecDeque<ActorId>,
+    schedule: Schedule<ActorId>,
+    /// How many are awake or have a dialog.
+    busy: usize,
+}
+
+struct Slot {
+    /// `None` during a turn.
+    actor: Option<Box<dyn Actor>>,
+    group: Option<GroupId>,
+    mailbox: Vec<Mail>,
+    /// Is in the queue for a turn, or on one.
+    is_awake: bool,
+    has_dialogs: bool,
+    scheduled: Option<Instant>,
+}
+
+pub(super) struct Turn {
+    id: ActorId,
+    actor: Box<dyn Actor>,
+    mail: Vec<Mail>,
+}
+
+pub(super) struct Done {
+    id: ActorId,
+    /// `None` if it panicked.
+    actor: Option<Box<dyn Actor>>,
+    pub commands: Vec<Command>,
+}
+
+impl Turn {
+    /// A panic takes this actor with it, and nothing else.
+    pub fn run(self, now: Instant) -> Done {
+        let Self { id, mut actor, mail } = self;
+        let outcome = catch_unwind(AssertUnwindSafe(move || {
+            mail.into_iter().for_each(|mail| actor.handle_mail(now, mail));
+            actor.handle_timeout(now);
+            (actor.agent().io.take_commands(), Some(actor))
+        }));
+        let (commands, actor) = outcome.unwrap_or_default();
+        Done { id, actor, commands }
+    }
+}
+
+impl Actors {
+    pub fn of_group(&self, group: &GroupId) -> Option<ActorId> {
+        self.groups.get(group).copied()
+    }
+
+    /// The new actor must be sent mail at once. It is dropped after any turn that leaves it blank.
+    pub fn insert(
+        &mut self,
+        group: Option<GroupId>,
+        make: impl FnOnce(ActorId) -> Box<dyn Actor>,
+    ) -> ActorId {
+        let id = ActorId(self.slots.vacant_key() as u32);
+        self.groups.extend(group.clone().map(|group| (group, id)));
+        let (actor, mailbox) = (Some(make(id)), Vec::new());
+        self.slots.insert(Slot {
+            actor,
+            group,
+            mailbox,
+            is_awake: false,
+            has_dialogs: false,
+            scheduled: None,
+        });
+        id
+    }
+
+    /// Whether the mailbox has room; `None` if there is no such actor.
+    pub fn has_room(&self, id: ActorId) -> Option<bool> {
+        self.slots.get(id.0 as usize).map(|slot| slot.mailbox.len() < MAILBOX)
+    }
+
+    pub fn send(&mut self, id: ActorId, mail: Mail) {
+        if let Some(slot) = self.slots.get_mut(id.0 as usize) {
+            slot.mailbox.push(mail);
+            self.wake(id);
+        }
+    }
+
+    pub fn ids(&self) -> Vec<ActorId> {
+        self.slots.iter().map(|(index, _)| ActorId(index as u32)).collect()
+    }
+
+    fn wake(&mut self, id: ActorId) {
+        let slot = &mut self.slots[id.0 as usize];
+        if !std::mem::replace(&mut slot.is_awake, true) {
+            self.busy += usize::from(!slot.has_dialogs);
+            self.ready.push_back(id);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        while let Some(id) = self.schedule.due(now) {
+            self.schedule.update(id, &mut self.slots[id.0 as usize].scheduled, None);
+            self.wake(id);
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        self.schedule.next()
+    }
+
+    pub fn poll_turn(&mut self) -> Option<Turn> {
+        let id = self.ready.pop_front()?;
+        let slot = &mut self.slots[id.0 as usize];
+        Some(Turn { id, actor: slot.actor.take()?, mail: std::mem::take(&mut slot.mailbox) })
+    }
+
+    /// Takes an actor back. Returns its name if it has panicked and is gone, along with its mail.
+    pub fn handle_done(&mut self, Done { id, actor, .. }: Done) -> Option<ActorId> {
+        let slot = &mut self.slots[id.0 as usize];
+        self.busy -= 1;
+        let Some(mut actor) = actor else {
+            self.remove(id);
+            return Some(id);
+        };
+        if actor.is_blank() && slot.mailbox.is_empty() {
+            self.remove(id);
+            return None;
+        }
+        self.schedule.update(id, &mut slot.scheduled, actor.poll_timeout());
+        (slot.is_awake, slot.has_dialogs) = (false, !actor.agent().is_idle());
+        slot.actor = Some(actor);
+        self.busy += usize::from(slot.has_dialogs);
+        if !slot.mailbox.is_empty() {
+            self.wake(id);
+        }
+        None
+    }
+
+    fn remove(&mut self, id: ActorId) {
+        let mut slot = self.slots.remove(id.0 as usize);
+        self.schedule.update(id, &mut slot.scheduled, None);
+        if let Some(group) = slot.group {
+            self.groups.remove(&group);
+        }
+    }
+
+    /// Whether no dialog is left and no actor has anything to do.
+    pub fn are_quiet(&self) -> bool {
+        self.busy == 0
+    }
+}

@@ -1,0 +1,132 @@
+//! From a configuration to a router.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use ipnet::IpNet;
+use rand::rngs::StdRng;
+
+use super::router::Router;
+use crate::config::Config;
+use crate::config::settings::{Plane, ResourcePriority};
+use crate::controlling::{self, Context, Quota};
+use crate::floor::signalling_only::SignallingOnly;
+use crate::floor::{FloorControl, FloorEvent};
+use crate::mcptt::{self, conference, info, presence, resource_list};
+use crate::sip::body::{MULTIPART, SDP};
+use crate::sip::link::Tag;
+use crate::sip::listener::{Listener, Listeners};
+use crate::sip::screen::Capabilities;
+use crate::sip::{self, Method};
+
+pub(super) static CAPABILITIES: Capabilities = Capabilities {
+    methods: &[
+        Method::Invite,
+        Method::Ack,
+        Method::Bye,
+        Method::Cancel,
+        Method::Options,
+        Method::PRack,
+        Method::Update,
+        Method::Info,
+        Method::Message,
+        Method::Subscribe,
+        Method::Publish,
+    ],
+    extensions: &[
+        "100rel",
+        "timer",
+        "tdialog",
+        "norefersub",
+        "explicitsub",
+        "nosub",
+        "resource-priority",
+        "recipient-list-invite",
+        "answermode",
+    ],
+    events: &[conference::EVENT, presence::EVENT],
+    media_types: &[
+        SDP,
+        MULTIPART,
+        info::MEDIA_TYPE,
+        resource_list::MEDIA_TYPE,
+        mcptt::LOCATION,
+        presence::MEDIA_TYPE,
+        presence::FILTER_MEDIA_TYPE,
+    ],
+    aliases: info::OLD_MEDIA_TYPES,
+};
+
+/// All that a router takes from the world outside, so that a test can make it up.
+pub(super) struct Surroundings {
+    /// One for each of `sip.listen`.
+    pub bound: Vec<SocketAddr>,
+    pub interfaces: Vec<IpNet>,
+    pub plane: Arc<dyn FloorControl>,
+    pub floor_events: Arc<dyn Fn(Tag, FloorEvent) -> bool + Send + Sync>,
+    pub epoch: (Instant, SystemTime),
+    pub rng: StdRng,
+}
+
+pub(super) fn plane(config: &Config) -> Arc<dyn FloorControl> {
+    match config.media.plane {
+        Plane::None => {
+            Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
+        }
+    }
+}
+
+pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
+    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng } = surroundings;
+    let cx = Context {
+        settings: controlling_settings(config),
+        sip: Arc::new(sip_settings(config, &bound, interfaces)),
+        directory: config.directory.clone(),
+        plane,
+        floor_events,
+        calls: Quota::new(config.limits.calls),
+        epoch,
+    };
+    Router::new(Arc::new(cx), config.sip.trusted.clone(), rng)
+}
+
+fn sip_settings(
+    Config { sip, limits, .. }: &Config,
+    bound: &[SocketAddr],
+    interfaces: Vec<IpNet>,
+) -> sip::Settings {
+    let listeners = bound.iter().enumerate().map(|(index, &bound)| {
+        let advertised = sip
+            .advertise
+            .get(index)
+            .map(|name| (name.host.clone(), name.port.unwrap_or(bound.port())));
+        Listener { bound, advertised }
+    });
+    let seconds = |duration: Duration| u32::try_from(duration.as_secs()).unwrap_or(u32::MAX);
+    sip::Settings {
+        listeners: Listeners::new(listeners.collect(), interfaces),
+        domain: sip.domain.clone(),
+        allow: CAPABILITIES.allow(),
+        t1: sip.t1,
+        strict: sip.strict,
+        next_hop: sip.next_hop.as_ref().map(|hop| hop.uri().without_headers().to_owned()),
+        max_udp_request: sip.max_udp_request,
+        max_transactions: limits.transactions,
+        session_expires: seconds(sip.session_expires),
+        min_session_expires: seconds(sip.min_session_expires),
+    }
+}
+
+fn controlling_settings(Config { controlling, .. }: &Config) -> controlling::Settings {
+    let ResourcePriority { emergency, imminent_peril, normal } =
+        controlling.resource_priority.clone();
+    controlling::Settings {
+        psi: controlling.psi.clone(),
+        invite_timeout: controlling.invite_timeout,
+        peers: controlling.peers.clone(),
+        emergency_time_limit: controlling.emergency_time_limit.finite(),
+        private_max_duration: controlling.private_max_duration.finite(),
+        resource_priority: [normal, imminent_peril, emergency],
+    }
+}

@@ -1,0 +1,124 @@
+//! The task that carries bytes, deadlines and turns between the router and the world.
+
+#![expect(clippy::disallowed_methods, reason = "here the real clock comes in")]
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
+use tokio::time::{Sleep, sleep};
+
+use super::actors::Done;
+use super::router::Router;
+use crate::floor::FloorEvent;
+use crate::sip::link::Tag;
+use crate::sip::timer::earliest;
+use crate::transport::Sockets;
+
+/// How long a stop waits for the peers to answer our BYE and CANCEL requests.
+const STOP_GRACE: Duration = Duration::from_secs(4);
+/// How many inputs one source may deliver before the others have their go.
+const BATCH: usize = 32;
+const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
+
+pub(super) struct Driver {
+    router: Router,
+    sockets: Sockets,
+    turns: JoinSet<Done>,
+    floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
+    alarm: Pin<Box<Sleep>>,
+    /// Fires when its sender is dropped.
+    stop: oneshot::Receiver<()>,
+    stop_by: Option<Instant>,
+}
+
+impl Driver {
+    pub fn new(
+        router: Router,
+        sockets: Sockets,
+        floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
+        stop: oneshot::Receiver<()>,
+    ) -> Self {
+        let (turns, alarm) = (JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
+        Self { router, sockets, turns, floor_events, alarm, stop, stop_by: None }
+    }
+
+    pub async fn run(mut self) {
+        poll_fn(|cx| self.poll(cx)).await;
+        self.sockets.close().await;
+    }
+
+    /// Each source spends Tokio's budget, so this yields to the actors however busy the sockets are.
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            let now = Instant::now();
+            if self.stop_by.is_none() && Pin::new(&mut self.stop).poll(cx).is_ready() {
+                self.stop_by = Some(now + STOP_GRACE);
+                self.router.stop();
+            }
+            let may_have_more = self.take_inputs(cx, now);
+            self.router.handle_timeout(now);
+            self.give_outputs(cx, now);
+            if self.stop_by.is_some_and(|deadline| deadline <= now || self.router.has_no_dialogs())
+            {
+                return Poll::Ready(());
+            }
+            let has_turns = self.start_turns();
+            if !may_have_more && !has_turns && self.set_alarm(cx, now).is_pending() {
+                return Poll::Pending;
+            }
+        }
+    }
+
+    /// Returns `false` once every source has been seen empty, and so will wake us.
+    fn take_inputs(&mut self, cx: &mut Context<'_>, now: Instant) -> bool {
+        while let Poll::Ready(Some(done)) = self.turns.poll_join_next(cx) {
+            // A turn fails only if the runtime is being torn down.
+            if let Ok(done) = done {
+                self.router.handle_done(now, done);
+            }
+        }
+        while let Poll::Ready(Some((call, event))) = self.floor_events.poll_recv(cx) {
+            self.router.handle_floor_event(call, event);
+        }
+        (0..BATCH).all(|_| {
+            // A reply must reach a connection before the news that its peer has stopped sending.
+            self.give_outputs(cx, now);
+            self.sockets
+                .poll_arrival(cx)
+                .map(|arrival| self.router.handle_arrival(now, arrival))
+                .is_ready()
+        })
+    }
+
+    fn give_outputs(&mut self, cx: &mut Context<'_>, now: Instant) {
+        while let Some(output) = self.router.poll_output() {
+            if let Some(failure) = self.sockets.perform(cx, output) {
+                self.router.handle_arrival(now, failure);
+            }
+        }
+    }
+
+    fn start_turns(&mut self) -> bool {
+        let before = self.turns.len();
+        while let Some(turn) = self.router.poll_turn() {
+            self.turns.spawn(async move { turn.run(Instant::now()) });
+        }
+        self.turns.len() > before
+    }
+
+    /// An alarm that is set too early stays, since most timers are stopped long before they fire.
+    fn set_alarm(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<()> {
+        let deadline =
+            earliest([self.router.poll_timeout(), self.stop_by, Some(now + LONGEST_SLEEP)])
+                .unwrap_or(now);
+        let set = self.alarm.deadline().into_std();
+        if deadline < set || set <= now {
+            self.alarm.as_mut().reset(deadline.into());
+        }
+        self.alarm.as_mut().poll(cx)
+    }
+}

@@ -1,0 +1,272 @@
+//! The whole server without its I/O: messages in, messages and turns of actors out.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use ipnet::IpNet;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use super::actors::{Actors, Done, Turn};
+use super::assemble::CAPABILITIES;
+use super::deviations::DeviationLog;
+use crate::controlling::{
+    self, Actor, Context, Destination, GroupActor, Inbound, Mail, PrivateCall, Target,
+};
+use crate::directory::Group;
+use crate::floor::FloorEvent;
+use crate::sip::Method;
+use crate::sip::body::Body;
+use crate::sip::deviation::Deviations;
+use crate::sip::endpoint::{Arrival, Endpoint, Event, Output};
+use crate::sip::io::Io;
+use crate::sip::link::{ActorId, Incoming, Input, Report, Tag, log_refusal};
+use crate::sip::name::Name;
+use crate::sip::refusal::Refusal;
+use crate::sip::syntax::Shown;
+use crate::sip::timer::earliest;
+use crate::sip::write::Content;
+
+pub(super) struct Router {
+    cx: Arc<Context>,
+    trusted: Vec<IpNet>,
+    rng: StdRng,
+    endpoint: Endpoint,
+    actors: Actors,
+    deviation_log: DeviationLog,
+    is_stopping: bool,
+}
+
+impl Router {
+    pub fn new(cx: Arc<Context>, trusted: Vec<IpNet>, mut rng: StdRng) -> Self {
+        let endpoint = Endpoint::new(cx.sip.clone(), StdRng::from_rng(&mut rng));
+        let (actors, deviation_log) = Default::default();
+        Self { cx, trusted, rng, endpoint, actors, deviation_log, is_stopping: false }
+    }
+
+    pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
+        self.endpoint.handle_arrival(now, arrival);
+        self.dispatch(now);
+    }
+
+    /// A full mailbox drops it. The plane repeats T4, and the next talker puts the talker right.
+    pub fn handle_floor_event(&mut self, call: Tag, event: FloorEvent) {
+        if self.actors.has_room(call.actor) == Some(true) {
+            self.actors.send(call.actor, Mail::Floor(call, event));
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.actors.handle_timeout(now);
+        self.endpoint.handle_timeout(now);
+        self.dispatch(now);
+    }
+
+    pub fn handle_done(&mut self, now: Instant, mut done: Done) {
+        for command in std::mem::take(&mut done.commands) {
+            self.endpoint.handle_command(now, command);
+        }
+        if let Some(lost) = self.actors.handle_done(done) {
+            tracing::error!("an actor has panicked, and its call is lost");
+            for incoming in self.endpoint.unanswered_by(lost) {
+                self.refuse(
+                    now,
+                    &incoming,
+                    &Refusal::new(500, "RFC 3261 21.5.1", "an internal error has ended the call"),
+                );
+            }
+        }
+        self.dispatch(now);
+    }
+
+    /// Refuses new work from now on, and has every call released.
+    pub fn stop(&mut self) {
+        self.is_stopping = true;
+        for id in self.actors.ids() {
+            self.actors.send(id, Mail::Shutdown);
+        }
+    }
+
+    pub fn has_no_dialogs(&self) -> bool {
+        self.actors.are_quiet()
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.endpoint.poll_output()
+    }
+
+    /// Each turn must come back through [`Self::handle_done`].
+    pub fn poll_turn(&mut self) -> Option<Turn> {
+        self.actors.poll_turn()
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        earliest([self.endpoint.poll_timeout(), self.actors.poll_timeout()])
+    }
+
+    #[cfg(test)]
+    pub fn load(&self) -> (usize, usize) {
+        (self.endpoint.transactions(), self.actors.ids().len())
+    }
+
+    fn dispatch(&mut self, now: Instant) {
+        while let Some(event) = self.endpoint.poll_event() {
+            match event {
+                Event::Request { incoming, is_merged } => {
+                    self.handle_request(now, &incoming, is_merged)
+                }
+                Event::Report(report) => self.deviation_log.record(now, &report),
+                // A dropped ACK is asked for again by our next 2xx.
+                Event::Input(Input::Ack(tag, _))
+                    if self.actors.has_room(tag.actor) != Some(true) => {}
+                // The rest always fits: each transaction causes only so many, and those are limited.
+                Event::Input(input) => self.actors.send(input.tag().actor, Mail::Sip(input)),
+            }
+        }
+    }
+
+    fn handle_request(&mut self, now: Instant, incoming: &Incoming, is_merged: bool) {
+        let mut deviations = incoming.deviations.clone();
+        let outcome =
+            CAPABILITIES.screen(incoming, is_merged, &self.cx.sip).and_then(|mut body| {
+                deviations.extend(std::mem::take(&mut body.deviations));
+                deviations.verdict(self.cx.sip.strict)?;
+                match incoming.to_tag.is_empty() {
+                    true => self.route_new(now, incoming, body, &mut deviations),
+                    false => self.route_in_dialog(incoming.clone(), body),
+                }
+            });
+        self.deviation_log.record(now, &Report::of(incoming, deviations));
+        if let Err(refusal) = outcome {
+            self.refuse(now, incoming, &refusal);
+        }
+    }
+
+    /// Knowing our tag is proof enough, so the source need not be trusted.
+    fn route_in_dialog(&mut self, mut incoming: Incoming, body: Body) -> Result<(), Refusal> {
+        let actor = Tag::parse(&incoming.to_tag).ok_or_else(Refusal::no_dialog)?.actor;
+        match self.actors.has_room(actor) {
+            None => return Err(Refusal::no_dialog()),
+            Some(false) => return Err(mailbox_full()),
+            Some(true) => self.endpoint.assign(&mut incoming, actor),
+        }
+        self.actors.send(actor, Mail::Sip(Input::Request(incoming, Box::new(body))));
+        Ok(())
+    }
+
+    fn route_new(
+        &mut self,
+        now: Instant,
+        incoming: &Incoming,
+        body: Body,
+        deviations: &mut Deviations,
+    ) -> Result<(), Refusal> {
+        if self.is_stopping {
+            return Err(Refusal::new(503, "RFC 3261 21.5.4", "the server is shutting down")
+                .header(Name::RetryAfter, 5));
+        }
+        match incoming.method {
+            Some(Method::Options) => return self.answer_options(now, incoming),
+            Some(Method::Invite | Method::Message | Method::Subscribe | Method::Publish) => {}
+            _ => return Err(Refusal::no_dialog()),
+        }
+        let source = incoming.flow.remote.ip();
+        if !self.is_trusted(source) {
+            return Err(Refusal::new(
+                403,
+                "RFC 3325 5",
+                format!("{source} is not in sip.trusted, so it cannot say who is calling"),
+            ));
+        }
+        let target =
+            Target::of(&self.cx, &incoming.uri()).ok_or_else(|| self.not_here(incoming))?;
+        let (destination, mut request) =
+            controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
+        let actor = match destination {
+            Destination::Group(group) => Some(
+                self.actors
+                    .of_group(&group.id)
+                    .unwrap_or_else(|| self.start_actor(now, Some(group))),
+            ),
+            Destination::PrivateCall => Some(self.start_actor(now, None)),
+            Destination::Actor(actor) => Some(actor),
+            Destination::Nowhere => None,
+        };
+        let refusal = match actor.and_then(|actor| Some((actor, self.actors.has_room(actor)?))) {
+            Some((actor, true)) => {
+                self.deliver(now, actor, request);
+                return Ok(());
+            }
+            Some((_, false)) => mailbox_full(),
+            None => controlling::not_found(&self.cx, &mut request),
+        };
+        *deviations = std::mem::take(&mut request.deviations);
+        request.span().in_scope(|| self.refuse(now, incoming, &refusal));
+        Ok(())
+    }
+
+    fn start_actor(&mut self, now: Instant, group: Option<Arc<Group>>) -> ActorId {
+        let (cx, rng) = (self.cx.clone(), StdRng::from_rng(&mut self.rng));
+        self.actors.insert(group.as_ref().map(|group| group.id.clone()), |id| -> Box<dyn Actor> {
+            let io = Io::new(now, cx.sip.clone(), rng, id);
+            match group {
+                Some(group) => Box::new(GroupActor::new(cx, group, io)),
+                None => Box::new(PrivateCall::new(cx, io)),
+            }
+        })
+    }
+
+    fn deliver(&mut self, now: Instant, actor: ActorId, mut request: Box<Inbound>) {
+        self.endpoint.assign(&mut request.incoming, actor);
+        if request.incoming.is(Method::Invite) {
+            self.endpoint.reply(now, &request.incoming.reply(100, &Content::default()));
+        }
+        self.actors.send(actor, Mail::Request(request));
+    }
+
+    /// Health checks call us by all sorts of names, so any URI without a user counts as ours.
+    fn answer_options(&mut self, now: Instant, incoming: &Incoming) -> Result<(), Refusal> {
+        let (uri, sip) = (incoming.uri(), &self.cx.sip);
+        let is_ours = uri.user.is_empty()
+            || uri.host.eq_ignore_ascii_case(&sip.domain)
+            || sip.listeners.are_named_by(&uri);
+        if !is_ours && Target::of(&self.cx, &uri).is_none() {
+            return Err(self.not_here(incoming));
+        }
+        let mut content = Content::default();
+        CAPABILITIES.describe(&mut content.headers);
+        self.reply(now, incoming, 200, &content);
+        Ok(())
+    }
+
+    fn not_here(&self, incoming: &Incoming) -> Refusal {
+        let (uri, psi) = (incoming.uri().as_str(), &self.cx.settings.psi);
+        Refusal::new(
+            404,
+            "TS 24.379 6.3.7.1",
+            format!("{} is no identity of this server; its PSI is {psi}", Shown(uri)),
+        )
+    }
+
+    fn is_trusted(&self, source: IpAddr) -> bool {
+        self.trusted.iter().any(|net| net.contains(&source))
+    }
+
+    fn refuse(&mut self, now: Instant, incoming: &Incoming, refusal: &Refusal) {
+        log_refusal(incoming, incoming.flow, refusal);
+        self.reply(now, incoming, refusal.status, &refusal.content(&self.cx.sip.domain));
+    }
+
+    /// Strangers get no transaction, so they can neither fill the table nor have us repeat ourselves.
+    fn reply(&mut self, now: Instant, incoming: &Incoming, status: u16, content: &Content) {
+        match self.is_trusted(incoming.flow.remote.ip()) {
+            true => self.endpoint.reply(now, &incoming.reply(status, content)),
+            false => self.endpoint.reply_and_forget(incoming, status, content),
+        }
+    }
+}
+
+fn mailbox_full() -> Refusal {
+    Refusal::busy("RFC 3261 21.5.1", "too many requests for this call are waiting")
+}

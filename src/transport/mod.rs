@@ -1,0 +1,158 @@
+//! The sockets and the resolver. They carry what the SIP endpoint gives them, and never make it wait.
+
+mod connection;
+mod dns;
+mod tcp;
+mod udp;
+
+use std::io;
+use std::net::SocketAddr;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use if_addrs::IfAddr;
+use ipnet::IpNet;
+use socket2::{Domain, Socket, Type};
+use tokio::net::{TcpListener, UdpSocket};
+
+use self::{dns::Resolver, tcp::Tcp, udp::Udp};
+use crate::sip::endpoint::{Arrival, Output};
+
+/// Room for the burst of responses to a large group's invitations. The system may grant less.
+const UDP_BUFFER: usize = 8 * 1024 * 1024;
+/// How often to look for a port that is free for both transports.
+const BIND_ATTEMPTS: usize = 32;
+
+/// One address, bound for both transports.
+pub(crate) struct Bound {
+    address: SocketAddr,
+    udp: UdpSocket,
+    tcp: TcpListener,
+}
+
+/// The error names the transport, the address and what may help.
+pub(crate) fn bind(address: SocketAddr) -> Result<Bound, String> {
+    let attempt = || {
+        let udp = bind_udp(address).map_err(|error| explain("UDP", address, &error))?;
+        let address = udp.local_addr().map_err(|error| explain("UDP", address, &error))?;
+        let tcp = bind_tcp(address).map_err(|error| explain("TCP", address, &error))?;
+        Ok(Bound { address, udp, tcp })
+    };
+    let further = if address.port() == 0 { BIND_ATTEMPTS } else { 0 };
+    (0..further).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
+}
+
+fn explain(transport: &str, address: SocketAddr, error: &io::Error) -> String {
+    let cause = match error.kind() {
+        io::ErrorKind::AddrInUse => {
+            "the port is in use; stop the program that has it, or choose another".to_owned()
+        }
+        io::ErrorKind::AddrNotAvailable => {
+            "this machine has no such address; behind NAT, listen on your own and set sip.advertise"
+                .to_owned()
+        }
+        _ => error.to_string(),
+    };
+    format!("cannot listen on {address} for {transport}: {cause}")
+}
+
+fn socket(address: SocketAddr, kind: Type) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), kind, None)?;
+    socket.set_nonblocking(true)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    Ok(socket)
+}
+
+fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
+    let socket = socket(address, Type::DGRAM)?;
+    let _ = socket.set_recv_buffer_size(UDP_BUFFER);
+    let _ = socket.set_send_buffer_size(UDP_BUFFER);
+    socket.bind(&address.into())?;
+    UdpSocket::from_std(socket.into())
+}
+
+fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = socket(address, Type::STREAM)?;
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into())?;
+    socket.listen(1024)?;
+    TcpListener::from_std(socket.into())
+}
+
+/// This machine's addresses, each with its subnet.
+pub(crate) fn interfaces() -> Vec<IpNet> {
+    let net = |address| match address {
+        IfAddr::V4(address) => IpNet::new(address.ip.into(), address.prefixlen).ok(),
+        IfAddr::V6(address) => IpNet::new(address.ip.into(), address.prefixlen).ok(),
+    };
+    if_addrs::get_if_addrs()
+        .unwrap_or_default()
+        .into_iter()
+        .filter_map(|interface| net(interface.addr))
+        .collect()
+}
+
+pub(crate) struct Sockets {
+    addresses: Vec<SocketAddr>,
+    udp: Vec<Udp>,
+    tcp: Tcp,
+    resolver: Resolver,
+    /// The source that is asked first next time, so that none can starve the others.
+    next_source: usize,
+}
+
+impl Sockets {
+    /// `patience` is how long a TCP peer may stall.
+    pub fn new(bound: Vec<Bound>, max_connections: usize, patience: Duration) -> Self {
+        let addresses = bound.iter().map(|bound| bound.address).collect();
+        let pairs = bound
+            .into_iter()
+            .enumerate()
+            .map(|(index, bound)| (Udp::new(index, bound.udp), (bound.address, bound.tcp)));
+        let (udp, listeners) = pairs.unzip();
+        Self {
+            addresses,
+            udp,
+            tcp: Tcp::new(listeners, max_connections, patience),
+            resolver: Resolver::default(),
+            next_source: 0,
+        }
+    }
+
+    pub fn addresses(&self) -> Vec<SocketAddr> {
+        self.addresses.clone()
+    }
+
+    pub fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Arrival> {
+        let sources = self.udp.len() + 2;
+        for _ in 0..sources {
+            let source = self.next_source;
+            self.next_source = (source + 1) % sources;
+            let arrival = match source {
+                0 => self.tcp.poll_arrival(cx),
+                1 => self.resolver.poll_arrival(cx),
+                udp => self.udp[udp - 2].poll_arrival(cx),
+            };
+            if arrival.is_ready() {
+                return arrival;
+            }
+        }
+        Poll::Pending
+    }
+
+    /// Returns the failure, if it is known at once.
+    pub fn perform(&mut self, cx: &mut Context<'_>, output: Output) -> Option<Arrival> {
+        match output {
+            Output::Transmit(transmit) if transmit.flow.is_reliable() => self.tcp.send(transmit),
+            Output::Transmit(transmit) => self.udp[transmit.flow.listener].send(cx, transmit),
+            Output::Resolve(name) => self.resolver.look_up(cx, name),
+        }
+    }
+
+    /// Gives the connections a moment to write what they still hold.
+    pub async fn close(self) {
+        self.tcp.close().await;
+    }
+}
