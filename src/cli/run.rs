@@ -44,11 +44,11 @@ async fn serve(config: Config) -> Outcome {
     Ok(())
 }
 
-/// The limit of connections holds for each direction.
+/// The limit of connections holds for each direction, but few labs come near it in both.
 fn raise_descriptor_limit(connections: usize) {
     let wanted = (connections as u64).saturating_mul(2).saturating_add(SPARE_DESCRIPTORS);
     match rlimit::increase_nofile_limit(wanted) {
-        Ok(granted) if granted >= wanted => {}
+        Ok(granted) if granted >= wanted.div_ceil(2) => {}
         Ok(granted) => tracing::warn!(
             "limits.connections may need {wanted} file descriptors, and the system allows {granted}"
         ),
