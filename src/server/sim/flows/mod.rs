@@ -1,6 +1,6 @@
 //! The tests, a file for each behaviour.
 
-mod basic_call;
+mod call;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 

@@ -1,9 +1,7 @@
 //! A prearranged call in which all goes well.
 
 use super::*;
-
-const FOCUS: &str =
-    ">;+g.3gpp.mcptt;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\";isfocus";
+use crate::server::sim::schema;
 
 #[test]
 fn the_caller_is_answered_when_a_member_accepts_and_a_bye_ends_the_call() {
@@ -76,11 +74,38 @@ fn the_callers_200_has_every_header_of_6_3_3_2_3_2() {
 }
 
 #[test]
-fn tng3_releases_the_call_after_an_hour() {
-    Setup::pair().set("sip", r#"session_expires = "3h""#).run(|lab| {
-        let (alice, [bob]) = call_with(lab, ["bob"]);
-        alice.receives("BYE").came_after(alice.first().at, 3600.0);
-        bob.receives("BYE");
+fn a_call_with_a_thousand_members_invites_and_releases_each_once() {
+    let names: Vec<_> = (0..999).map(|number| format!("user{number}")).collect();
+    let members: Vec<_> = names.iter().map(|name| id(name)).chain([id("alice")]).collect();
+    let setup = Setup::fire(&format!("min_to_start = 999\nmembers = {members:?}"));
+    names.iter().fold(setup, |setup, name| setup.user(name, "")).run_lossless(|lab| {
+        let members: Vec<_> = names.iter().map(|name| lab.user(name)).collect();
+        let alice = lab.user("alice").call("fire").send();
+        let members: Vec<_> = members.iter().map(User::accepts).collect();
+        assert!(alice.expect(200).warnings().is_empty());
+        assert_eq!(in_call(lab).len(), 1000);
+
+        alice.hang_up();
+        report(lab, FloorEvent::Inactive);
+        for member in members {
+            assert_eq!(member.first().info("mcptt-request-uri"), Some(&*member.user.id()));
+            member.receives("BYE");
+        }
         lab.expect_nothing_left();
+        assert_eq!(lab.sent().len(), 3 + 999 * 3, "100, 200 and 200; INVITE, ACK and BYE each");
+    });
+}
+
+#[test]
+#[ignore = "needs MCPTTD_REFERENCE_DATA"]
+fn the_schema_check_passes_our_mcptt_info_and_fails_a_spoilt_copy() {
+    Setup::pair().run_lossless(|lab| {
+        call_with(lab, ["bob"]);
+        let bodies = lab.network().xml_bodies();
+        assert!(!bodies.is_empty() && schema::validate(&bodies));
+
+        let spoilt = bodies.iter().map(|xml| xml.replace("mcpttURI", "mcpttBoolean")).collect();
+        let failure = std::panic::catch_unwind(|| schema::validate(&spoilt)).unwrap_err();
+        assert!(failure.downcast_ref::<String>().unwrap().contains("fails to validate"));
     });
 }
