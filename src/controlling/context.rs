@@ -8,7 +8,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::party::Party;
 use crate::directory::{Directory, Reach};
 use crate::floor::stream::Media;
-use crate::floor::{CallPriority, CallSetup, EventSink, FloorControl, FloorEvent};
+use crate::floor::{CallKind, CallPriority, CallSetup, EventSink, FloorControl, FloorEvent};
 use crate::mcptt::identity::{Identity, UserId};
 use crate::mcptt::tags::focus_contact;
 use crate::sip::dialog::Envelope;
@@ -116,7 +116,7 @@ impl Context {
     ) -> Result<Media, Refusal> {
         let floor_events = self.floor_events.clone();
         let events = EventSink(Arc::new(move |event| floor_events(session, event)));
-        Media::open(now, &*self.plane, call, events).map_err(no_media)
+        Media::open(now, &*self.plane, call, events).map_err(|error| no_media(call.kind, error))
     }
 
     pub(super) fn date(&self, at: Instant) -> SystemTime {
@@ -124,8 +124,17 @@ impl Context {
     }
 }
 
-pub(super) fn no_media(error: impl std::fmt::Display) -> Refusal {
-    Refusal::busy("TS 24.379 10.1.1.4.2 step 1", format!("no media resources: {error}"))
+pub(super) fn no_media(kind: CallKind, error: impl std::fmt::Display) -> Refusal {
+    no_resources(kind, format!("no media resources: {error}"))
+}
+
+fn no_resources(kind: CallKind, cause: String) -> Refusal {
+    let clause = match kind {
+        CallKind::Prearranged | CallKind::Broadcast => "TS 24.379 10.1.1.4.2 step 1",
+        CallKind::Chat => "TS 24.379 10.1.2.4.1.1 step 1",
+        CallKind::Private => "TS 24.379 11.1.1.4.2",
+    };
+    Refusal::busy(clause, cause)
 }
 
 impl Side<'_> {
@@ -161,15 +170,14 @@ impl Quota {
         Self { limit, used: Arc::default() }
     }
 
-    pub(super) fn take(&self, is_emergency: bool) -> Result<Permit, Refusal> {
+    pub(super) fn take(&self, kind: CallKind, is_emergency: bool) -> Result<Permit, Refusal> {
         let limit = self.limit.saturating_add(if is_emergency { EMERGENCY_RESERVE } else { 0 });
         let take_one = |used| (used < limit).then_some(used + 1);
         match self.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_one) {
             Ok(_) => Ok(Permit(self.used.clone())),
-            Err(_) => Err(Refusal::busy(
-                "TS 24.379 10.1.1.4.2 step 1",
-                format!("the limit of {} calls is reached", self.limit),
-            )),
+            Err(_) => {
+                Err(no_resources(kind, format!("the limit of {} calls is reached", self.limit)))
+            }
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::controlling::priority::{
 };
 use crate::controlling::{Context, Inbound};
 use crate::directory::{Group, GroupKind, Member, Right};
-use crate::floor::CallPriority;
+use crate::floor::{CallKind, CallPriority};
 use crate::mcptt::info::SessionType;
 use crate::mcptt::sdp::Description;
 use crate::mcptt::tags::{Tags, is_focus};
@@ -54,12 +54,13 @@ pub(super) fn before_the_group(
     group: Option<&Group>,
     starts_call: bool,
 ) -> Result<(Option<Permit>, Option<Description>), Refusal> {
-    let is_emergency = requested(&request.info) == CallPriority::Emergency;
-    let permit = starts_call.then(|| cx.calls.take(is_emergency)).transpose()?;
     let is_chat = match request.info.session_type {
         Some(asked) => asked == SessionType::Chat,
         None => group.is_some_and(|group| group.kind == GroupKind::Chat),
     };
+    let kind = if is_chat { CallKind::Chat } else { CallKind::Prearranged };
+    let is_emergency = requested(&request.info) == CallPriority::Emergency;
+    let permit = starts_call.then(|| cx.calls.take(kind, is_emergency)).transpose()?;
     let offer = if is_chat {
         accept_contact(cx, request, BOTH_TAGS, "TS 24.379 10.1.2.4.1.1 step 2")?;
         no_focus(request)?;

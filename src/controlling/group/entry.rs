@@ -59,8 +59,8 @@ pub(super) fn handle_invite(
     let cx = home.cx.clone();
     let side = cx.side_of(request.incoming.flow);
     let profile = call.profile(home, &request.caller);
-    let mut stream =
-        call.media.reserve(profile, side.ip(), home.agent.io.rng.random()).map_err(no_media)?;
+    let stream = call.media.reserve(profile, side.ip(), home.agent.io.rng.random());
+    let mut stream = stream.map_err(|error| no_media(call.kind, error))?;
 
     // Nothing can refuse the request from here on.
     stream.take_offer(offer);

@@ -77,7 +77,7 @@ impl Call {
             Err(NotSent::Unreachable(why)) => Departure::because(why),
             Err(NotSent::NoMedia(why)) => Departure::for_lack_of_media(&why),
         };
-        tracing::warn!(group = %home.group.id, user = %user, cause = departure.cause, "cannot invite");
+        tracing::warn!(group = %home.group.id, user = %user, call_id = %self.call_id, cause = departure.cause, "cannot invite");
         self.note_failed_invitation(home, user, &departure);
     }
 

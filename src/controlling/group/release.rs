@@ -62,10 +62,10 @@ impl Call {
     /// Frees the seat that a user who calls is about to take: their own, or that of someone displaced.
     pub(super) fn make_room(&mut self, home: &mut Home, user: &UserId, displaces: Option<Tag>) {
         self.left_out.retain(|other| other != user);
-        if let Some(own) = self.seats.of(user).map(|seat| seat.leg.tag) {
+        if let Some(own) = self.seats.of(user) {
             const CAUSE: &str = "the user has called into this call by another dialog";
-            self.unseat(home, own, CAUSE);
-            home.agent.refuse(own, &Refusal::new(487, "TS 24.379 10.1.1.4.2 step 10", CAUSE));
+            end_session(home, own, &Refusal::new(487, "TS 24.379 10.1.1.4.2 step 10", CAUSE));
+            self.unseat(home, own.leg.tag, CAUSE);
         }
         const CAUSE: &str = "displaced by a user of higher priority";
         if let Some(seat) = displaces.and_then(|tag| self.unseat(home, tag, CAUSE)) {
@@ -87,7 +87,9 @@ impl Call {
 
     /// As [`Self::remove`], with the response that an INVITE of theirs gets if it is still open.
     pub(super) fn expel(&mut self, home: &mut Home, tag: Tag, refusal: &Refusal) {
-        home.agent.refuse(tag, refusal);
+        if let Some(seat) = self.seats.get(tag) {
+            end_session(home, seat, refusal);
+        }
         let status = if refusal.status == 488 { 488 } else { 480 };
         self.depart(home, tag, &Departure::because(&refusal.cause).with_status(status));
     }
@@ -121,12 +123,7 @@ impl Call {
     /// Refuses the waiting caller, and ends the call for whoever is in it already.
     pub(super) fn fail_setup(&mut self, home: &mut Home, refusal: &Refusal) {
         if let Some(seat) = self.seats.of(&self.initiator) {
-            let span = tracing::warn_span!(
-                "request",
-                group = home.group.id.as_str(),
-                user = self.initiator.as_str()
-            );
-            span.in_scope(|| home.agent.refuse(seat.leg.tag, refusal));
+            end_session(home, seat, refusal);
         }
         self.release(home, "the call could not be set up");
     }
@@ -138,9 +135,17 @@ impl Call {
         }
         tracing::info!(group = %home.group.id, user = %self.initiator, call_id = %self.call_id, cause, "call ended");
         self.setup = None;
+        let refusal = Refusal::new(480, CLAUSE, cause);
         for seat in std::mem::take(&mut self.seats).iter() {
-            home.agent.hang_up(seat.leg.tag, CLAUSE, cause);
+            end_session(home, seat, &refusal);
         }
         self.end_subscriptions(home);
     }
+}
+
+/// An INVITE that is still open gets `refusal`, whose line in the log names the group and the user.
+fn end_session(home: &mut Home, seat: &Seat, refusal: &Refusal) {
+    let (group, user) = (home.group.id.as_str(), seat.leg.user().as_str());
+    let _span = seat.entry.as_ref().map(|_| tracing::warn_span!("request", group, user).entered());
+    home.agent.refuse(seat.leg.tag, refusal);
 }

@@ -190,7 +190,7 @@ impl Call {
         };
         if setup.is_tng1_running() {
             setup.tng1 = Tng1::Expired;
-            tracing::info!(group = %home.group.id, missing = setup.awaited.len(), "TNG1 expired");
+            tracing::info!(group = %home.group.id, user = %self.initiator, call_id = %self.call_id, missing = setup.awaited.len(), "TNG1 expired");
             if home.group.on_required_timeout == RequiredPolicy::Abandon {
                 return self.fail_setup(
                     home,

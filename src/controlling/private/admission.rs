@@ -10,7 +10,7 @@ use crate::controlling::priority::{
 };
 use crate::controlling::{Context, Inbound};
 use crate::directory::Right;
-use crate::floor::CallPriority;
+use crate::floor::{CallKind, CallPriority};
 use crate::mcptt::info::Info;
 use crate::mcptt::resource_list::Entry;
 use crate::mcptt::sdp::Description;
@@ -25,7 +25,8 @@ pub(super) fn admit(
     cx: &Context,
     request: &mut Inbound,
 ) -> Result<(Permit, Entry, Description), Refusal> {
-    let permit = cx.calls.take(requested(&request.info) == CallPriority::Emergency)?;
+    let is_emergency = requested(&request.info) == CallPriority::Emergency;
+    let permit = cx.calls.take(CallKind::Private, is_emergency)?;
     has_right(cx, request, None, Right::PrivateCall, NO_PRIVATE_CALLS, ORIGINATING)?;
     let callee = called_party(request)?;
     commencement_mode(cx, request)?;

@@ -96,7 +96,7 @@ impl Call {
         let side = cx.side_of(request.incoming.flow);
         let mut stream = media
             .reserve(profile(&request.caller, true), side.ip(), agent.io.rng.random())
-            .map_err(no_media)?;
+            .map_err(|error| no_media(CallKind::Private, error))?;
         let party = anonymous_ids.party(&request.caller);
         let invitation = Invitation {
             cx,
@@ -120,7 +120,7 @@ impl Call {
                         CLAUSE,
                         format!("{} cannot be reached: {why}", callee.user),
                     ),
-                    NotSent::NoMedia(why) => no_media(why),
+                    NotSent::NoMedia(why) => no_media(CallKind::Private, why),
                 }
             })?;
         stream.take_offer(offer);
@@ -144,6 +144,7 @@ impl Call {
             _permit: permit,
         };
         call.log(CALLER, "private call started", None);
+        call.log(CALLEE, "invited", None);
         Ok(Box::new(call))
     }
 

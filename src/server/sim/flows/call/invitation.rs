@@ -47,6 +47,17 @@ fn a_member_without_a_contact_is_invited_at_their_id_through_the_next_hop() {
 }
 
 #[test]
+fn with_no_way_to_a_member_the_invitation_fails_at_once_and_the_log_says_why() {
+    Setup::fire(WITH_ZOE).run(|lab| {
+        let refusal = lab.user("alice").call("fire").gets(480);
+        expect_warning(refusal.came_after(Default::default(), 0.0), "sip.next_hop");
+        let call_id = refusal.header("Call-ID");
+        lab.expect_log(&["cannot invite", &id("fire"), "sip:zoe@", call_id, "sip.next_hop"]);
+        lab.expect_nothing_left();
+    });
+}
+
+#[test]
 fn mcptt_info_is_passed_on_by_an_allow_list() {
     Setup::pair().run(|lab| {
         let invite = (lab.user("alice").call("fire"))

@@ -9,6 +9,7 @@ mod chat;
 mod failure;
 mod invitation;
 mod joining;
+mod log;
 mod plane;
 mod private;
 mod release;
