@@ -121,6 +121,11 @@ impl Leg {
         (self.told, self.telling) = (priority, None);
     }
 
+    /// The peer is to be told as one who knows the call at `priority`, whatever our offer under way says.
+    pub fn set_back(&mut self, priority: CallPriority) {
+        (self.told, self.telling) = (priority, self.telling.and(Some(priority)));
+    }
+
     /// Takes the answer to a later offer of ours. An error ends the leg.
     pub fn take_answer(
         &mut self,

@@ -63,28 +63,35 @@ impl Call {
         let user = self.legs[side].user();
         no_imminent_peril(&info)?;
         authorise_raising(cx, user, None, &info)?;
-        check_resource_priority(&cx.settings, request, &info, self.notice.priority)?;
-        let news = match (self.notice.priority, info.emergency) {
-            (Normal, Some(true)) => Some(raising(cx, &self.anonymous_ids, user, &info, body)),
-            (Emergency, Some(false)) => Some(self.cancelling(cx, side, request, &info)?),
-            _ => None,
-        };
-        if news.is_some() && self.relayed.is_some() {
+        // Until the other party's change is settled, nobody can say what this one would change.
+        if info.emergency.is_some() && self.relayed.is_some() {
             return Err(Refusal::new(
                 491,
                 "RFC 3261 14.2",
                 "the other party's change of priority is under way",
             ));
         }
-        let Some((notice, refused)) = news else {
+        let known = self.legs[side].told.max(self.notice.priority);
+        check_resource_priority(&cx.settings, request, &info, known)?;
+        let (news, refused) = match (self.notice.priority, info.emergency) {
+            (_, Some(true)) => {
+                let (notice, refused) = raising(cx, &self.anonymous_ids, user, &info, body);
+                ((notice.alert > self.alerts[side]).then_some(notice), refused)
+            }
+            (Emergency, Some(false)) => {
+                let (notice, refused) = self.cancelling(cx, side, request, &info)?;
+                (Some(notice), refused)
+            }
+            _ => (None, None),
+        };
+        let Some(notice) = news else {
             let is_in_call =
                 if side == CALLER { self.unanswered.is_none() } else { self.has_callee };
-            let leg = &mut self.legs[side];
-            let response =
-                leg.answer_change(&mut self.media, offer, is_in_call.then(Terms::default));
-            agent.settle_offer(leg.tag, Ok(response));
+            self.accept_change(agent, side, offer, is_in_call.then(Terms::default), refused);
             return Ok(());
         };
+        // A further emergency is told just as the first was.
+        self.legs[1 - side].set_back(if notice.priority == Emergency { Normal } else { Emergency });
         let before = std::mem::replace(&mut self.notice, notice);
         self.relayed = Some(Relayed { from: side, offer, refused, before });
         // A callee who has yet to answer is told when they do.
@@ -93,6 +100,22 @@ impl Call {
             false => self.complete_relayed(agent),
         }
         Ok(())
+    }
+
+    fn accept_change(
+        &mut self,
+        agent: &mut Agent,
+        side: usize,
+        offer: Option<Description>,
+        terms: Option<Terms>,
+        refused: Option<Info>,
+    ) {
+        let leg = &mut self.legs[side];
+        let mut response = leg.answer_change(&mut self.media, offer, terms);
+        if let Some(refused) = &refused {
+            announce_info(agent, leg.tag, &mut response, refused);
+        }
+        agent.settle_offer(leg.tag, Ok(response));
     }
 
     fn cancelling(
@@ -154,16 +177,18 @@ impl Call {
     }
 
     fn complete_relayed(&mut self, agent: &mut Agent) {
-        let Some(Relayed { from, offer, refused, .. }) = self.relayed.take() else { return };
-        let (leg, priority) = (&mut self.legs[from], self.notice.priority);
-        leg.knows(priority);
-        self.media.set_priority(priority);
-        let terms = Terms { may_request_floor: priority == Emergency, ..Terms::default() };
-        let mut response = leg.answer_change(&mut self.media, offer, Some(terms));
-        if let Some(refused) = &refused {
-            announce_info(agent, leg.tag, &mut response, refused);
+        let Some(Relayed { from, offer, refused, before }) = self.relayed.take() else { return };
+        let priority = self.notice.priority;
+        match priority {
+            Emergency => self.alerts[from] = self.notice.alert,
+            _ => self.alerts = [None; 2],
         }
-        agent.settle_offer(leg.tag, Ok(response));
+        self.legs[from].knows(priority);
+        if priority != before.priority {
+            self.media.set_priority(priority);
+        }
+        let terms = Terms { may_request_floor: priority == Emergency, ..Terms::default() };
+        self.accept_change(agent, from, offer, Some(terms), refused);
         self.log(
             from,
             if priority == Emergency { "emergency raised" } else { "emergency cancelled" },

@@ -47,6 +47,8 @@ struct Call {
     unanswered: Option<Unanswered>,
     has_callee: bool,
     notice: Notice,
+    /// For each party who is in an emergency, whether they have raised an alert with it.
+    alerts: [Option<bool>; 2],
     relayed: Option<Relayed>,
     timers: Timers<Timer>,
     is_over: bool,

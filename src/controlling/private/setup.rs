@@ -137,6 +137,7 @@ impl Call {
             anonymous_ids,
             unanswered: Some(Unanswered { refused }),
             has_callee: false,
+            alerts: [notice.alert, None],
             notice,
             relayed: None,
             timers,

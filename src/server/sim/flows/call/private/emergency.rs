@@ -43,6 +43,22 @@ fn an_unauthorised_emergency_gets_403_with_both_indicators_false_at_set_up_and_l
 }
 
 #[test]
+fn an_unauthorised_alert_is_left_out_and_reported_by_149_and_info() {
+    const NO_ALERT: [Option<bool>; 3] = [Some(true), Some(false), None];
+    denying("alice", &["emergency-alert"]).run(|lab| {
+        let [alice, bob] = ring_bob(lab, alice_calls_bob(lab).emergency(true).part(LOCATION, HERE));
+        assert_eq!(bob.first().lacks(HERE).indicators(), NO_ALERT);
+        bob.respond(200).send();
+        expect_info(&alice, NO_ALERT);
+        expect_info(&alice.reinvite().emergency(true).send(), NO_ALERT);
+
+        let [alice, bob] = talk(lab, alice_calls_bob(lab));
+        expect_info(&alice.reinvite().emergency(true).send(), NO_ALERT);
+        expect_news(&bob, "alice", true, Some(false));
+    });
+}
+
+#[test]
 fn either_partys_upgrade_is_answered_once_the_other_has_taken_it() {
     for raiser in [0, 1] {
         Setup::default().run(|lab| {
@@ -87,6 +103,33 @@ fn a_re_invite_with_faulty_media_indicators_or_priority_is_refused_and_not_relay
         assert_eq!(alice.reinvite().imminent_peril().gets(403).warning_codes(), [150]);
         alice.reinvite().header("Resource-Priority: mcpttp.15").gets(403);
         assert_eq!(priority(lab), CallPriority::Normal);
+    });
+}
+
+#[test]
+fn a_further_emergency_or_alert_is_relayed_and_a_repeated_one_is_not() {
+    Setup::default().run(|lab| {
+        let [alice, bob] = talk(lab, alice_calls_bob(lab).emergency(false));
+        alice.reinvite().emergency(false).gets(200);
+        lab.expect_no_request();
+
+        for (raiser, other) in [(&bob, &alice), (&alice, &bob)] {
+            raiser.reinvite().emergency(true).part(LOCATION, HERE).gets(200);
+            expect_news(other, &raiser.user.name, true, Some(true)).has(HERE);
+        }
+        bob.reinvite().emergency(true).gets(200);
+    });
+}
+
+#[test]
+fn a_further_emergency_that_the_other_party_refuses_leaves_the_first_in_place() {
+    Setup::default().run(|lab| {
+        let [alice, bob] = talk(lab, alice_calls_bob(lab).emergency(false));
+        alice.user.handles_by_hand(&["re-INVITE"]);
+        let further = bob.reinvite().emergency(true).send();
+        alice.respond_to(&alice.receives("INVITE"), 488).send();
+        further.expect(488);
+        assert_eq!(priority(lab), CallPriority::Emergency);
     });
 }
 

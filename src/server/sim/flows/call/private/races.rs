@@ -12,6 +12,48 @@ fn put_off(bob: &Dialog, change: Draft) -> Dialog {
 }
 
 #[test]
+fn upgrades_that_cross_get_491_and_are_then_relayed_in_turn() {
+    Setup::default().run(|lab| {
+        let [alice, bob] = talk(lab, alice_calls_bob(lab));
+        let upgrade = put_off(&bob, alice.reinvite().emergency(false));
+        bob.reinvite().emergency(true).gets(491);
+
+        expect_news(&bob, "alice", true, Some(false));
+        upgrade.expect(200);
+        bob.reinvite().emergency(true).gets(200);
+        expect_news(&alice, "bob", true, Some(true));
+    });
+}
+
+#[test]
+fn while_a_cancellation_is_under_way_the_other_party_may_neither_raise_nor_cancel() {
+    let requests: [fn(&Dialog) -> Draft; 2] = [|bob| bob.reinvite().emergency(false), cancellation];
+    for request in requests {
+        Setup::default().run(|lab| {
+            let [alice, bob] = talk(lab, alice_calls_bob(lab).emergency(false));
+            let change = put_off(&bob, cancellation(&alice));
+            request(&bob).gets(491);
+
+            expect_news(&bob, "alice", false, None);
+            change.expect(200);
+            assert_eq!(priority(lab), CallPriority::Normal);
+        });
+    }
+}
+
+#[test]
+fn a_party_who_has_not_heard_of_the_cancellation_may_still_use_the_emergency_priority() {
+    Setup::default().run(|lab| {
+        let [alice, bob] = talk(lab, alice_calls_bob(lab).emergency(false));
+        let change = put_off(&bob, cancellation(&alice));
+        bob.reinvite().header("Resource-Priority: mcpttp.15").gets(200);
+
+        expect_news(&bob, "alice", false, None);
+        change.expect(200);
+    });
+}
+
+#[test]
 fn an_upgrade_waits_for_a_session_refresh_that_is_under_way() {
     Setup::default().run(|lab| {
         let [alice, bob] = talk(lab, alice_calls_bob(lab));
