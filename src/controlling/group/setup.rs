@@ -150,6 +150,11 @@ impl Call {
         let has_enough = self.has_enough(home);
         let Some(setup) = self.setup.as_mut().filter(|setup| setup.has_begun()) else { return };
         let (joined, pending) = (self.seats.count(State::Joined), self.seats.pending());
+        // Only invitations that were sent are waited for. The required are first in line for a seat.
+        let unseated = self.left_out.iter().take_while(|user| setup.awaited.contains(user));
+        if unseated.count() == setup.awaited.len() {
+            setup.awaited.clear();
+        }
         let all_others_accepted = setup.required_has_failed && setup.failures == 1 && pending == 0;
         if setup.is_tng1_running() && (setup.awaited.is_empty() || all_others_accepted) {
             setup.tng1 = Tng1::Stopped;

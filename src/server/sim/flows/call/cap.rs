@@ -86,3 +86,15 @@ fn a_call_that_proceeds_at_the_cap_has_both_111_and_122() {
         assert_eq!(alice.expect(200).warnings(), [PROCEEDED, TOO_MANY]);
     });
 }
+
+#[test]
+fn tng1_does_not_wait_for_a_required_member_whom_the_cap_leaves_out() {
+    let members =
+        r#"["alice", { id = "bob", required = true }, { id = "carol", required = true }]"#;
+    let keys =
+        format!("max_participants = 2\non_required_timeout = \"abandon\"\nmembers = {members}");
+    Setup::fire(&keys).run(|lab| {
+        lab.user("carol");
+        expect_warning(&bob_accepts(lab, lab.user("alice").call("fire")).0, TOO_MANY);
+    });
+}
