@@ -39,6 +39,7 @@ mod controlling;
 mod directory;
 pub mod floor;
 mod mcptt;
+mod media;
 mod server;
 mod sip;
 mod transport;

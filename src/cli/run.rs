@@ -7,9 +7,11 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::logging::{self, LogFormat};
 use super::{Outcome, print};
 use crate::config::Config;
+use crate::config::settings::Plane;
+use crate::floor::speech_ports;
 use crate::server::Server;
 
-/// Descriptors needed besides those of TCP connections.
+/// Descriptors needed besides those of TCP connections and media ports.
 const SPARE_DESCRIPTORS: u64 = 256;
 
 pub(super) fn run(paths: &[PathBuf], log_format: LogFormat) -> Outcome {
@@ -26,7 +28,7 @@ async fn serve(config: Config) -> Outcome {
     for warning in config.warnings() {
         tracing::warn!("{warning}");
     }
-    raise_descriptor_limit(config.limits.connections);
+    raise_descriptor_limit(&config);
     let (psi, groups) = (config.controlling.psi.clone(), config.directory.groups().len());
     let mut server = Server::start(config).await?;
     let addresses: Vec<_> = server.sip_addresses().iter().map(ToString::to_string).collect();
@@ -45,15 +47,21 @@ async fn serve(config: Config) -> Outcome {
 }
 
 /// The limit of connections holds for each direction, but few labs come near it in both.
-fn raise_descriptor_limit(connections: usize) {
-    let wanted = (connections as u64).saturating_mul(2).saturating_add(SPARE_DESCRIPTORS);
-    match rlimit::increase_nofile_limit(wanted) {
-        Ok(granted) if granted >= wanted.div_ceil(2) => {}
+fn raise_descriptor_limit(config: &Config) {
+    let connections = config.limits.connections as u64;
+    let ports = if config.media.plane == Plane::Relay {
+        3 * speech_ports(&config.media.ports).len() as u64
+    } else {
+        0
+    };
+    let needed = connections + ports + SPARE_DESCRIPTORS;
+    match rlimit::increase_nofile_limit(needed + connections) {
+        Ok(granted) if granted >= needed => {}
         Ok(granted) => tracing::warn!(
-            "limits.connections may need {wanted} file descriptors, and the system allows {granted}"
+            "media.ports and limits.connections may need {needed} file descriptors, and the system allows {granted}; raise the hard limit (ulimit -n)"
         ),
         Err(error) => {
-            tracing::warn!("cannot raise the limit of file descriptors to {wanted}: {error}")
+            tracing::warn!("cannot raise the limit of file descriptors to {needed}: {error}")
         }
     }
 }

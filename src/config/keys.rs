@@ -34,7 +34,6 @@ const UNSUPPORTED: &[(&str, &str, &str)] = &[
     ("user", "password", "digest authentication"),
     ("group", "constituents", "a temporary group"),
     ("right", "regroup", "regrouping"),
-    ("plane", "relay", "a media relay"),
 ];
 
 /// The keys of one kind of table.

@@ -22,7 +22,7 @@ use std::sync::Arc;
 pub use self::error::ConfigError;
 use self::error::{Place, all};
 use self::input::{document, environment, files};
-use self::settings::{Controlling, Limits, Media, Sip};
+use self::settings::{Controlling, Floor, Limits, Media, Sip};
 use crate::directory::Directory;
 
 /// The annotated example: the name and the text of each file.
@@ -39,6 +39,7 @@ pub struct Config {
     pub(crate) sip: Sip,
     pub(crate) controlling: Controlling,
     pub(crate) media: Media,
+    pub(crate) floor: Floor,
     pub(crate) limits: Limits,
     pub(crate) directory: Arc<Directory>,
     /// Where each of `sip.listen` was set. Empty for the default.

@@ -10,6 +10,7 @@ use super::settings::{Advertised, Plane};
 use super::value::{Keyword, duration};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
+use crate::mcptt::sdp::Codec;
 
 pub(super) trait ToToml {
     /// `None` for a value that is written by leaving its key out.
@@ -43,7 +44,7 @@ macro_rules! spellings {
 
 spellings! {
     bool, u8, usize => |value| value.to_string();
-    String, IpAddr, IpNet, SocketAddr, Identity, UserId, GroupId => |value| quoted(value);
+    String, IpAddr, IpNet, SocketAddr, Identity, UserId, GroupId, Codec => |value| quoted(value);
     GroupKind, Plane, RequiredPolicy, Right => |keyword| quoted(keyword.spelling());
     Duration => |length| quoted(duration::spelling(*length));
     TimeLimit => |limit| quoted(limit.finite().map_or("infinite".to_owned(), duration::spelling));

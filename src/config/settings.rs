@@ -45,6 +45,8 @@ pub(crate) struct Controlling {
     pub emergency_time_limit: TimeLimit,
     pub resource_priority: ResourcePriority,
     pub private_max_duration: TimeLimit,
+    /// How long a roster NOTIFY may wait for the talker to finish. Zero sends it at once.
+    pub notify_hold: Duration,
 }
 
 /// Three different `namespace.priority` values (RFC 4412), in lower case.
@@ -57,6 +59,7 @@ pub(crate) struct ResourcePriority {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Plane {
+    Relay,
     None,
 }
 
@@ -66,6 +69,28 @@ pub(crate) struct Media {
     /// `None` takes the address that SIP advertises to each peer.
     pub address: Option<IpAddr>,
     pub ports: RangeInclusive<u16>,
+    pub dscp: u8,
+    /// Follow a participant whose first packet comes from another address than its SDP gave.
+    pub latch: bool,
+    /// How much speech is kept for members who have yet to answer. Zero keeps none.
+    pub buffer: Duration,
+}
+
+/// The timers and counters of TS 24.380 11, and the policy on who talks.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Floor {
+    pub t1: Duration,
+    pub t2: Duration,
+    pub t3: Duration,
+    /// For private calls, and groups without a hang time of their own.
+    pub t4: TimeLimit,
+    pub t7: Duration,
+    pub t8: Duration,
+    pub t20: Duration,
+    pub c7: usize,
+    pub c20: usize,
+    pub queue_depth: usize,
+    pub preempt_priority: Option<u8>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

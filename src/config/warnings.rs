@@ -8,11 +8,13 @@ use ipnet::IpNet;
 use super::Config;
 use super::error::MOST_LISTED;
 use super::input::Node;
+use super::settings::Plane;
 use super::value::duration;
 use crate::directory::Reach;
 
 pub(super) fn of(config: &Config) -> Vec<String> {
-    let checks = [anyone_may_speak, nobody_is_trusted, short_sessions, unreachable_members];
+    let checks =
+        [anyone_may_speak, nobody_is_trusted, short_sessions, unreachable_members, relay_settings];
     let mut warnings: Vec<_> = checks.iter().filter_map(|check| check(config)).collect();
     warnings.extend(config.ignored.iter().take(MOST_LISTED).cloned());
     if let more @ 1.. = config.ignored.len().saturating_sub(MOST_LISTED) {
@@ -58,6 +60,17 @@ fn short_sessions(config: &Config) -> Option<String> {
              peers may refuse so short an interval",
             duration::spelling(minimum)
         )
+    })
+}
+
+fn relay_settings(config: &Config) -> Option<String> {
+    let (media, usual) = (&config.media, Config::from_toml("").ok()?);
+    let has_any = config.floor != usual.floor
+        || !config.controlling.notify_hold.is_zero()
+        || (media.dscp, media.latch, media.buffer)
+            != (usual.media.dscp, usual.media.latch, usual.media.buffer);
+    (has_any && media.plane == Plane::None).then(|| {
+        "media.plane is \"none\", so [floor], media.dscp, media.latch, media.buffer and controlling.notify_hold have no effect".to_owned()
     })
 }
 

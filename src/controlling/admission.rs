@@ -2,23 +2,24 @@
 
 use super::{Context, Inbound};
 use crate::directory::{Group, Right};
-use crate::mcptt::sdp::Description;
+use crate::mcptt::sdp::{Codec, Description};
 use crate::mcptt::tags::Tags;
 use crate::mcptt::warning::Warning;
 use crate::sip::body::SDP;
 use crate::sip::refusal::Refusal;
 
-/// The offer, if it has the MCPTT speech codec on terms that we can meet.
+/// The offer, if it has one of `codecs` on terms that we can meet.
 pub(super) fn acceptable_media(
     cx: &Context,
     request: &mut Inbound,
+    codecs: &[Codec],
     clause: &'static str,
 ) -> Result<Description, Refusal> {
     let sdp = request
         .body
         .find(SDP)
         .ok_or_else(|| Refusal::new(488, clause, "the INVITE has no SDP offer"))?;
-    let offer = Description::parse(sdp, &mut request.deviations)
+    let offer = Description::parse(sdp, codecs, &mut request.deviations)
         .map_err(|why| Refusal::new(488, clause, why))?;
     request.tolerate(cx).map(|()| offer)
 }

@@ -1,6 +1,6 @@
 //! What every actor of the controlling function reads.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant, SystemTime};
@@ -10,6 +10,7 @@ use crate::directory::{Directory, Reach};
 use crate::floor::stream::Media;
 use crate::floor::{CallPriority, CallSetup, EventSink, FloorControl, FloorEvent};
 use crate::mcptt::identity::{Identity, UserId};
+use crate::mcptt::sdp::Codec;
 use crate::mcptt::tags::focus_contact;
 use crate::sip::dialog::Envelope;
 use crate::sip::flow::Flow;
@@ -57,6 +58,7 @@ pub(crate) struct Context {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Side<'a> {
     local: Local<'a>,
+    peer: Option<SocketAddr>,
     transport: Transport,
 }
 
@@ -64,14 +66,16 @@ impl Context {
     pub(super) fn side_of(&self, flow: Flow) -> Side<'_> {
         Side {
             local: self.sip.listeners.local(flow.listener, Some(flow.remote.ip())),
+            peer: Some(flow.remote),
             transport: flow.transport,
         }
     }
 
     pub(super) fn side_towards(&self, envelope: &Envelope) -> Side<'_> {
         let hop = envelope.hop(&self.sip).ok();
-        let local = self.sip.listeners.local_for(hop.as_ref().and_then(|hop| hop.ip()));
-        Side { local, transport: hop.map_or(Transport::Udp, |hop| hop.transport) }
+        let peer = hop.as_ref().and_then(|hop| Some(SocketAddr::new(hop.ip()?, hop.port)));
+        let local = self.sip.listeners.local_for(peer.map(|peer| peer.ip()));
+        Side { local, peer, transport: hop.map_or(Transport::Udp, |hop| hop.transport) }
     }
 
     /// How we show ourselves in a call: by its session identity, a temporary GRUU (TS 24.379 4.5).
@@ -113,10 +117,11 @@ impl Context {
         now: Instant,
         session: Tag,
         call: &CallSetup,
+        codec: &Codec,
     ) -> Result<Media, Refusal> {
         let floor_events = self.floor_events.clone();
         let events = EventSink(Arc::new(move |event| floor_events(session, event)));
-        Media::open(now, &*self.plane, call, events).map_err(no_media)
+        Media::open(now, &*self.plane, call, codec.clone(), events).map_err(no_media)
     }
 
     pub(super) fn date(&self, at: Instant) -> SystemTime {
@@ -129,8 +134,9 @@ pub(super) fn no_media(error: impl std::fmt::Display) -> Refusal {
 }
 
 impl Side<'_> {
-    pub fn ip(&self) -> IpAddr {
-        self.local.address.ip()
+    /// Ours and the peer's.
+    pub fn addresses(&self) -> (IpAddr, Option<SocketAddr>) {
+        (self.local.address.ip(), self.peer)
     }
 }
 

@@ -77,7 +77,7 @@ impl Invitation<'_> {
         let user = invitee.user.clone();
         let envelope = cx.envelope(&user).map_err(NotSent::Unreachable)?;
         let side = cx.side_towards(&envelope);
-        let stream = media.reserve(invitee, side.ip(), agent.io.rng.random());
+        let stream = media.reserve(invitee, side.addresses(), None, agent.io.rng.random());
         let mut stream = stream.map_err(|error| NotSent::NoMedia(error.to_string()))?;
 
         let shown = cx.shown(&inviter.party, &user);

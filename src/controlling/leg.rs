@@ -76,7 +76,7 @@ impl Leg {
         let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
         let answer = sdp
             .ok_or("the 200 has no SDP answer".to_owned())
-            .and_then(|sdp| self.stream.take_answer(sdp, &mut deviations));
+            .and_then(|sdp| self.stream.take_answer(media, sdp, &mut deviations));
         io.judge(response, deviations)?;
         self.stream.apply_answer(media, answer.map_err(not_acceptable)?);
         self.stream.join(media, Terms::default());
@@ -132,7 +132,8 @@ impl Leg {
         if sdp.is_none() {
             deviations.note(&NO_ANSWER, "our offer was accepted without an SDP answer");
         }
-        let answer = sdp.map(|sdp| self.stream.take_answer(sdp, &mut deviations)).transpose();
+        let answer =
+            sdp.map(|sdp| self.stream.take_answer(media, sdp, &mut deviations)).transpose();
         agent.judge(self.tag, deviations)?;
         if let Some(answer) = answer.map_err(not_acceptable)? {
             self.stream.apply_answer(media, answer);
@@ -168,13 +169,16 @@ impl Change {
     pub fn read(
         cx: &Context,
         io: &mut Io,
+        media: &Media,
         request: &Request,
         body: &Body,
     ) -> Result<Self, Refusal> {
         let mut deviations = Deviations::default();
         let mut read = || {
-            let offer =
-                body.find(SDP).map(|sdp| Description::parse(sdp, &mut deviations)).transpose();
+            let offer = body
+                .find(SDP)
+                .map(|sdp| Description::parse(sdp, media.codecs(), &mut deviations))
+                .transpose();
             let offer = offer.map_err(|why| Refusal::new(488, "TS 24.379 10.1.1.4.7", why))?;
             // Only a re-INVITE changes a call's priority.
             let info = Info::find(body, &mut deviations)?

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::{Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, UserId};
+use crate::mcptt::sdp::Codec;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum GroupKind {
@@ -36,6 +37,10 @@ pub(crate) struct Group {
     pub max_duration: TimeLimit,
     /// Floor timer T4. `None` leaves it to the media plane.
     pub hang_time: Option<TimeLimit>,
+    /// Best first. Never empty.
+    pub codecs: Vec<Codec>,
+    /// Every floor request takes the floor from the talker.
+    pub audio_cut_in: bool,
     pub ends_with_initiator: bool,
     pub disabled: bool,
     pub members: Members,
@@ -57,6 +62,8 @@ impl Group {
                 GroupKind::Chat => TimeLimit::Infinite,
             },
             hang_time: None,
+            codecs: vec![Codec::AMR_WB],
+            audio_cut_in: false,
             ends_with_initiator: false,
             disabled: false,
             members,

@@ -4,16 +4,21 @@
 //! arbitrates the floor. No method may block: each is called on the way to a SIP message, and what
 //! it has done by the time it returns is done before that message leaves.
 
+pub(crate) mod arbiter;
+pub(crate) mod packet;
 mod participant;
 pub(crate) mod signalling_only;
 pub(crate) mod stream;
 
 use std::fmt;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use self::participant::{FloorChannel, FloorRequest, Participant, ParticipantId, SpeechStream};
+pub use self::participant::{
+    FloorChannel, FloorRequest, Participant, ParticipantId, SpeechFormat, SpeechStream,
+};
 
 /// A media plane. One serves every call of a server.
 pub trait FloorControl: Send + Sync + 'static {
@@ -55,7 +60,11 @@ pub trait FloorSession: Send {
     /// # Errors
     ///
     /// If none are left. The invitation fails, or the request gets 500 with Retry-After.
-    fn reserve(&mut self, reservation: &Reservation) -> Result<LocalMedia, MediaError>;
+    fn reserve(
+        &mut self,
+        now: Instant,
+        reservation: &Reservation,
+    ) -> Result<LocalMedia, MediaError>;
 
     /// Lets a participant in, now that both sides' SDP is known.
     fn add(&mut self, now: Instant, participant: &Participant) -> Grant;
@@ -67,7 +76,10 @@ pub trait FloorSession: Send {
     fn remove(&mut self, now: Instant, participant: ParticipantId);
 
     /// The call has become an emergency or an imminent peril call, or has ceased to be one.
-    fn set_priority(&mut self, now: Instant, priority: CallPriority);
+    ///
+    /// It comes again with the same priority for each further participant who asks for it. Whoever is
+    /// named in `by`, be they only reserved, has that priority on the floor until the call's changes.
+    fn set_priority(&mut self, now: Instant, priority: CallPriority, by: Option<ParticipantId>);
 
     /// Hands arbitration to the controlling function of a temporary group, which takes part as
     /// `controller` (TS 24.380 6.5). Returns who holds the floor at that moment.
@@ -113,6 +125,8 @@ pub struct CallSetup {
     pub kind: CallKind,
     /// `false` for a private call in which both may talk at once.
     pub has_floor_control: bool,
+    /// Every request takes the floor from the talker at once.
+    pub has_audio_cut_in: bool,
     /// T4: how long the floor may stay idle before [`FloorEvent::Inactive`]. `None` is no limit.
     pub hang_time: Option<Duration>,
 }
@@ -152,6 +166,10 @@ pub struct Reservation {
     pub participant: ParticipantId,
     /// Our address as SIP gives it to this participant.
     pub signalling_address: IpAddr,
+    /// Where their SIP messages come from or go to, unless that is known only by name.
+    pub signalling_peer: Option<SocketAddr>,
+    /// Their addresses for speech and for floor control. An invitee's come only with the answer.
+    pub remote: [Option<SocketAddr>; 2],
 }
 
 /// Our side of one participant's media.
@@ -219,5 +237,27 @@ impl EventSink {
 impl fmt::Debug for EventSink {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("EventSink")
+    }
+}
+
+/// The RTP ports in a range. RTCP and floor control take the next two, and one more is left out to
+/// keep RTP on an even port.
+pub(crate) fn speech_ports(
+    range: &RangeInclusive<u16>,
+) -> impl ExactSizeIterator<Item = u16> + use<> {
+    (range.start().next_multiple_of(2)..=range.end().saturating_sub(2)).step_by(4)
+}
+
+#[cfg(test)]
+impl CallSetup {
+    /// With floor control, and a hang time of 30 s.
+    pub(crate) fn usual(kind: CallKind) -> Self {
+        Self {
+            group: None,
+            kind,
+            has_floor_control: true,
+            has_audio_cut_in: false,
+            hang_time: Some(Duration::from_secs(30)),
+        }
     }
 }

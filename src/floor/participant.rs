@@ -40,18 +40,28 @@ pub struct Participant {
 pub struct SpeechStream {
     /// Where their RTP goes and comes from.
     pub address: SocketAddr,
-    /// The payload type in which they expect speech.
-    pub payload_type: u8,
-    /// The codec as in `a=rtpmap`, such as `AMR-WB/16000/1`.
-    pub encoding: String,
-    /// The codec's parameters as in `a=fmtp`; empty if there are none.
-    pub parameters: String,
+    /// The formats in which they may send, all of the call's one codec. They expect the first.
+    pub formats: Vec<SpeechFormat>,
+    /// It is SRTP from end to end, so no bit of a packet may change.
+    pub is_protected: bool,
     /// Whether they may send speech.
     pub sends: bool,
     /// Whether they want speech. `false` while they hold the call.
     pub receives: bool,
     /// The SSRC that their SDP announced.
     pub ssrc: Option<u32>,
+}
+
+/// One payload type of a speech stream.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SpeechFormat {
+    /// The number in the RTP header.
+    pub payload_type: u8,
+    /// The codec as in `a=rtpmap`, such as `AMR-WB/16000/1`.
+    pub encoding: String,
+    /// The codec's parameters as in `a=fmtp`; empty if there are none.
+    pub parameters: String,
 }
 
 /// The participant's end of the floor control channel.
@@ -72,4 +82,41 @@ pub struct FloorChannel {
 pub struct FloorRequest {
     /// Whether a grant can travel in our SDP answer. If not, it takes a Floor Granted message.
     pub takes_grant_in_answer: bool,
+}
+
+#[cfg(test)]
+impl Participant {
+    /// `sip:user<n>@lab` at 127.0.0.`n`, with queueing, priority 10 and SSRC `n`. Number 1 is the initiator.
+    pub(crate) fn numbered(n: u8) -> Self {
+        let at = |port| SocketAddr::from(([127, 0, 0, n], port));
+        let format = SpeechFormat {
+            payload_type: 96,
+            encoding: "AMR-WB/16000".to_owned(),
+            parameters: String::new(),
+        };
+        Self {
+            id: ParticipantId(n.into()),
+            user: format!("sip:user{n}@lab"),
+            anonymous_id: None,
+            is_dispatcher: false,
+            is_initiator: n == 1,
+            is_unconfirmed: false,
+            is_receive_only: false,
+            priority: 10,
+            speech: SpeechStream {
+                address: at(4000),
+                formats: vec![format],
+                is_protected: false,
+                sends: true,
+                receives: true,
+                ssrc: Some(n.into()),
+            },
+            floor: Some(FloorChannel { address: at(4002), queueing: true, max_priority: 10 }),
+            floor_request: None,
+        }
+    }
+
+    pub(crate) fn requesting(self) -> Self {
+        Self { floor_request: Some(FloorRequest { takes_grant_in_answer: true }), ..self }
+    }
 }

@@ -8,11 +8,8 @@ use std::time::{Duration, Instant};
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, Grant, LocalMedia,
-    MediaError, Participant, ParticipantId, Reservation,
+    MediaError, Participant, ParticipantId, Reservation, speech_ports,
 };
-
-/// RTP, RTCP, floor control, and one spare to keep RTP on an even port.
-const PORTS_EACH: usize = 4;
 
 #[derive(Debug, Clone)]
 pub(crate) struct SignallingOnly {
@@ -29,10 +26,9 @@ impl SignallingOnly {
     }
 
     fn next_speech_port(&self) -> u16 {
-        let first = self.ports.start().next_multiple_of(2);
-        let mut choices = (first..=self.ports.end() - 2).step_by(PORTS_EACH);
+        let mut choices = speech_ports(&self.ports);
         let turn = self.handed_out.fetch_add(1, Ordering::Relaxed) % choices.len().max(1);
-        choices.nth(turn).unwrap_or(first)
+        choices.nth(turn).unwrap_or(*self.ports.start())
     }
 }
 
@@ -63,7 +59,7 @@ struct Session {
 }
 
 impl FloorSession for Session {
-    fn reserve(&mut self, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
+    fn reserve(&mut self, _: Instant, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
         let (address, port) = (self.plane.address, self.plane.next_speech_port());
         Ok(LocalMedia::new(address.unwrap_or(reservation.signalling_address), port, port + 2))
     }
@@ -82,7 +78,7 @@ impl FloorSession for Session {
 
     fn remove(&mut self, _: Instant, _: ParticipantId) {}
 
-    fn set_priority(&mut self, _: Instant, _: CallPriority) {}
+    fn set_priority(&mut self, _: Instant, _: CallPriority, _: Option<ParticipantId>) {}
 
     fn release(&mut self, _: Instant) {}
 

@@ -1,15 +1,17 @@
 //! Offer and answer for one participant, kept in step with the media plane (RFC 3264, TS 24.380 14).
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorChannel, FloorControl, FloorRequest, FloorSession,
-    Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation, SpeechStream,
+    Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation, SpeechFormat,
+    SpeechStream,
 };
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::{
-    Description, Direction, FloorParams, Line, NO_FLOOR_LINE, Origin, Outline, Speech,
+    Codec, Description, Direction, FloorParams, Format, Line, NO_FLOOR_LINE, Origin, Outline,
+    Speech,
 };
 use crate::sip::body::Part;
 use crate::sip::deviation::Deviations;
@@ -17,6 +19,8 @@ use crate::sip::deviation::Deviations;
 /// The media of one call. However the call ends, the plane is told exactly once.
 pub(crate) struct Media {
     session: Box<dyn FloorSession>,
+    /// Nothing is transcoded, so everyone has the codec that the call began with.
+    codec: Codec,
     queues: bool,
     reserved: u64,
     /// The time of the last step, for a release that has no other.
@@ -51,6 +55,8 @@ pub(crate) struct Stream {
     origin: Origin,
     /// The streams of the last offer, whoever made it.
     lines: Vec<Line>,
+    /// The formats of our first offer. An invitee may send in those, whatever numbers its answer has.
+    offered: Vec<Format>,
     /// The peer's last description that we took.
     remote: Option<Description>,
     is_added: bool,
@@ -63,9 +69,15 @@ impl Media {
         now: Instant,
         plane: &dyn FloorControl,
         call: &CallSetup,
+        codec: Codec,
         events: EventSink,
     ) -> Result<Self, MediaError> {
-        Ok(Self { session: plane.open(call, events)?, queues: plane.queues(), reserved: 0, now })
+        let queues = plane.queues() && !call.has_audio_cut_in;
+        Ok(Self { session: plane.open(call, events)?, codec, queues, reserved: 0, now })
+    }
+
+    pub fn codecs(&self) -> &[Codec] {
+        std::slice::from_ref(&self.codec)
     }
 
     /// Sets the time for the steps that follow.
@@ -73,15 +85,25 @@ impl Media {
         self.now = now;
     }
 
+    /// `signalling` is our address and the peer's. `offer` is the participant's own, if they have called.
     pub fn reserve(
         &mut self,
         profile: Profile,
-        signalling_address: IpAddr,
+        signalling: (IpAddr, Option<SocketAddr>),
+        offer: Option<&Description>,
         origin_id: u32,
     ) -> Result<Stream, MediaError> {
         self.reserved += 1;
         let id = ParticipantId(self.reserved);
-        let local = self.session.reserve(&Reservation { participant: id, signalling_address })?;
+        let (signalling_address, signalling_peer) = signalling;
+        let remote = [
+            offer.map(|offer| offer.speech.address),
+            offer.and_then(|offer| Some(offer.floor?.address)),
+        ];
+        let local = self.session.reserve(
+            self.now,
+            &Reservation { participant: id, signalling_address, signalling_peer, remote },
+        )?;
         let origin = Origin::new(origin_id);
         Ok(Stream {
             id,
@@ -89,6 +111,7 @@ impl Media {
             local,
             origin,
             lines: Vec::new(),
+            offered: Vec::new(),
             remote: None,
             is_added: false,
             early_request: false,
@@ -99,8 +122,8 @@ impl Media {
         self.session.remove(self.now, stream.id);
     }
 
-    pub fn set_priority(&mut self, priority: CallPriority) {
-        self.session.set_priority(self.now, priority);
+    pub fn set_priority(&mut self, priority: CallPriority, by: Option<&Stream>) {
+        self.session.set_priority(self.now, priority, by.map(|stream| stream.id));
     }
 
     pub fn deadline(&self) -> Option<Instant> {
@@ -124,6 +147,7 @@ impl Stream {
     /// Our first offer, modelled on the speech stream that the caller offered.
     pub fn offer(&mut self, media: &Media, model: &Speech, has_floor: bool) -> Part {
         self.lines = [Line::Speech].into_iter().chain(has_floor.then_some(Line::Floor)).collect();
+        self.offered.clone_from(&model.formats);
         let floor = FloorParams {
             queueing: media.queues,
             priority: self.ceiling(),
@@ -141,11 +165,12 @@ impl Stream {
 
     /// Takes the peer's answer to our offer. The error says why it is of no use.
     pub fn take_answer(
-        &mut self,
+        &self,
+        media: &Media,
         sdp: &[u8],
         deviations: &mut Deviations,
     ) -> Result<Description, String> {
-        let answer = Description::parse(sdp, deviations)?;
+        let answer = Description::parse(sdp, media.codecs(), deviations)?;
         if self.lines.contains(&Line::Floor)
             && answer.floor.is_none()
             && answer.lines.len() < self.lines.len()
@@ -200,9 +225,8 @@ impl Stream {
         self.answer(media, request, grant)
     }
 
-    /// Only the one format in use matters from here on.
+    /// Only the traits of the stream itself are repeated to the peer.
     fn keep(&mut self, mut description: Description) {
-        description.speech.formats.truncate(1);
         description.speech.traits.retain(|line| {
             ["b=", "a=ptime:", "a=maxptime:"].iter().any(|kind| line.starts_with(kind))
         });
@@ -242,7 +266,9 @@ impl Stream {
 
     fn describe(&mut self, direction: Direction, floor: Option<FloorParams>) -> Option<Part> {
         let speech = &self.remote.as_ref()?.speech;
+        let formats = speech.formats.get(..1)?;
         Some(self.origin.write(&Outline {
+            formats,
             direction,
             floor,
             ..outline(self.local, &self.lines, speech)
@@ -281,7 +307,12 @@ impl Stream {
         terms: Terms,
     ) -> Option<Participant> {
         let (Description { speech, floor, .. }, profile) = (self.remote.as_ref()?, &self.profile);
-        let format = speech.formats.first()?;
+        let formats = speech.formats.iter().chain(&self.offered).cloned();
+        let formats = formats.map(|Format { payload_type, encoding, parameters }| SpeechFormat {
+            payload_type,
+            encoding,
+            parameters,
+        });
         Some(Participant {
             id: self.id,
             user: profile.user.as_str().to_owned(),
@@ -293,9 +324,8 @@ impl Stream {
             priority: profile.priority,
             speech: SpeechStream {
                 address: speech.address,
-                payload_type: format.payload_type,
-                encoding: format.encoding.clone(),
-                parameters: format.parameters.clone(),
+                formats: formats.collect(),
+                is_protected: speech.profile.contains("SAVP"),
                 sends: speech.direction.sends,
                 receives: speech.direction.receives,
                 ssrc: speech.ssrc,

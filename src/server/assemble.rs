@@ -9,15 +9,17 @@ use rand::rngs::StdRng;
 
 use super::router::Router;
 use crate::config::Config;
-use crate::config::settings::{Plane, ResourcePriority};
+use crate::config::settings::{Floor, ResourcePriority};
 use crate::controlling::{self, Context, Quota};
 use crate::floor::signalling_only::SignallingOnly;
-use crate::floor::{FloorControl, FloorEvent};
+use crate::floor::{FloorControl, FloorEvent, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
+use crate::media;
 use crate::sip::body::{MULTIPART, SDP};
 use crate::sip::link::Tag;
 use crate::sip::listener::{Listener, Listeners};
 use crate::sip::screen::Capabilities;
+use crate::sip::uri::parse_ip;
 use crate::sip::{self, Method};
 
 pub(super) static CAPABILITIES: Capabilities = Capabilities {
@@ -69,11 +71,45 @@ pub(super) struct Surroundings {
     pub rng: StdRng,
 }
 
-pub(super) fn plane(config: &Config) -> Arc<dyn FloorControl> {
-    match config.media.plane {
-        Plane::None => {
-            Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
-        }
+pub(super) fn signalling_only(config: &Config) -> Arc<dyn FloorControl> {
+    Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
+}
+
+/// `bound` is where SIP listens.
+pub(super) fn relay_settings(
+    config: &Config,
+    bound: &[SocketAddr],
+    interfaces: &[IpNet],
+) -> media::Settings {
+    let Config { media, sip, .. } = config;
+    let Floor { t1, t2, t3, t4, t7, t8, t20, c7, c20, queue_depth, preempt_priority } =
+        config.floor;
+    media::Settings {
+        address: media.address,
+        ports: media.ports.clone(),
+        dscp: media.dscp,
+        latch: media.latch,
+        buffer: Some(media.buffer).filter(|buffer| !buffer.is_zero()),
+        floor: arbiter::Settings {
+            t1,
+            t2,
+            t3,
+            t7,
+            t8,
+            t20,
+            c7,
+            c20,
+            queue_depth,
+            preempt_priority,
+        },
+        hang_time: t4.finite(),
+        sip: bound.to_vec(),
+        advertised: media
+            .address
+            .into_iter()
+            .chain(sip.advertise.iter().filter_map(|name| parse_ip(&name.host)))
+            .collect(),
+        interfaces: interfaces.iter().map(IpNet::addr).collect(),
     }
 }
 

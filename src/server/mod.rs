@@ -17,7 +17,9 @@ use tokio::task::JoinHandle;
 use self::assemble::Surroundings;
 use self::driver::Driver;
 use crate::config::Config;
+use crate::config::settings::Plane;
 use crate::floor::FloorControl;
+use crate::media::Relay;
 use crate::transport::{self, Sockets};
 
 /// How many events the media plane may have waiting for the router.
@@ -43,7 +45,7 @@ impl Server {
     ///
     /// If a socket cannot be bound.
     pub async fn start(config: Config) -> Result<Self, StartError> {
-        Self::launch(&config, assemble::plane(&config))
+        Self::launch(&config, None)
     }
 
     /// As [`Server::start`], with a media plane of your own in place of the one in `[media]`.
@@ -52,14 +54,14 @@ impl Server {
     ///
     /// If a socket cannot be bound.
     pub async fn start_with(config: Config, plane: impl FloorControl) -> Result<Self, StartError> {
-        Self::launch(&config, Arc::new(plane))
+        Self::launch(&config, Some(Arc::new(plane)))
     }
 
     #[expect(
         clippy::disallowed_methods,
         reason = "here the real clocks and the real generator come in"
     )]
-    fn launch(config: &Config, plane: Arc<dyn FloorControl>) -> Result<Self, StartError> {
+    fn launch(config: &Config, plane: Option<Arc<dyn FloorControl>>) -> Result<Self, StartError> {
         let bound = config.sip.listen.iter().enumerate().map(|(index, &address)| {
             transport::bind(address).map_err(|error| {
                 StartError(format!("{}: sip.listen: {error}", config.listen_origin(index)))
@@ -70,10 +72,24 @@ impl Server {
             config.limits.connections,
             64 * config.sip.t1,
         );
+        let interfaces = transport::interfaces();
+        let plane = match (plane, config.media.plane) {
+            (Some(plane), _) => plane,
+            (None, Plane::None) => assemble::signalling_only(config),
+            (None, Plane::Relay) => {
+                let relay = Relay::start(
+                    assemble::relay_settings(config, &sockets.addresses(), &interfaces),
+                    rand::make_rng(),
+                );
+                Arc::new(relay.map_err(|error| {
+                    StartError(format!("cannot start the media relay: {error}"))
+                })?)
+            }
+        };
         let (floor_sender, floor_events) = mpsc::channel(FLOOR_EVENTS);
         let surroundings = Surroundings {
             bound: sockets.addresses(),
-            interfaces: transport::interfaces(),
+            interfaces,
             plane,
             floor_events: Arc::new(move |call, event| floor_sender.try_send((call, event)).is_ok()),
             epoch: (std::time::Instant::now(), std::time::SystemTime::now()),

@@ -30,8 +30,12 @@ impl<T: Copy + PartialEq> Timers<T> {
         self.0.clear();
     }
 
+    pub fn deadline(&self, timer: T) -> Option<Instant> {
+        self.0.iter().find(|(running, _)| *running == timer).map(|&(_, at)| at)
+    }
+
     pub fn is_running(&self, timer: T) -> bool {
-        self.0.iter().any(|(running, _)| *running == timer)
+        self.deadline(timer).is_some()
     }
 
     pub fn next(&self) -> Option<Instant> {

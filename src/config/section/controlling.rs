@@ -27,6 +27,7 @@ pub(super) const KEYS: Keys<Controlling> = Keys {
             write: |section| Some(inline_table(PRIORITY_KEYS.values(&section.resource_priority))),
         },
         key!(private_max_duration, duration::limit),
+        key!(notify_hold, duration::finite_or_zero),
     ],
 };
 
@@ -47,6 +48,7 @@ pub(super) fn defaults() -> Result<Controlling> {
             normal: "mcpttp.0".to_owned(),
         },
         private_max_duration: TimeLimit::Infinite,
+        notify_hold: Duration::ZERO,
     })
 }
 

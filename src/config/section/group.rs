@@ -5,7 +5,7 @@ use crate::config::error::Result;
 use crate::config::input::Node;
 use crate::config::keys::{Keys, key};
 use crate::config::output::table;
-use crate::config::value::{at_least, boolean, duration, keyword, uri};
+use crate::config::value::{at_least, boolean, codecs, duration, keyword, uri};
 use crate::directory::{Group, GroupKind, Member, Members, RequiredPolicy};
 
 pub(super) const KEYS: Keys<Group> = Keys {
@@ -20,6 +20,8 @@ pub(super) const KEYS: Keys<Group> = Keys {
         key!(on_required_timeout, keyword::<RequiredPolicy>),
         key!(max_duration, duration::limit),
         key!(hang_time, duration::limit),
+        key!(codecs, codecs),
+        key!(audio_cut_in, boolean),
         key!(ends_with_initiator, boolean),
         key!(disabled, boolean),
         key!(members, member::read_all),

@@ -4,6 +4,7 @@
 //! file like `limits.rs`, a field in `Config`, and a line in [`ROOT`] and in [`defaults`].
 
 mod controlling;
+mod floor;
 mod group;
 mod limits;
 mod media;
@@ -41,6 +42,7 @@ const ROOT: Keys<Config> = Keys {
         section!(sip),
         section!(controlling),
         section!(media),
+        section!(floor),
         section!(limits),
         Key {
             name: "user",
@@ -60,6 +62,7 @@ fn defaults() -> Result<Config> {
         sip: sip::defaults(),
         controlling: controlling::defaults()?,
         media: media::defaults(),
+        floor: floor::defaults(),
         limits: limits::defaults(),
         directory: Arc::default(),
         listen_places: Vec::new(),
@@ -123,6 +126,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(controlling::KEYS.names())
         .chain(controlling::PRIORITY_KEYS.names())
         .chain(media::KEYS.names())
+        .chain(floor::KEYS.names())
         .chain(limits::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())

@@ -82,7 +82,7 @@ fn a_value_of_the_wrong_type_is_refused() {
         ("sip.strict = 1", "expected true or false, found 1"),
         ("sip.listen = 5060", "found 5060"),
         ("sip.domain = ['a.test']", "found a list"),
-        ("media.plane = false", "expected one of \"none\", found false"),
+        ("media.plane = false", "expected one of \"relay\", \"none\", found false"),
         ("[[sip]]", "sip: expected a table of keys, found a list"),
     ]);
 }
@@ -139,7 +139,6 @@ fn what_this_version_lacks_is_called_so() {
         "[http]",
         "[state]",
         "[participating]",
-        "media.plane = 'Relay'",
         "user = { id = 'sip:a@b', password = 'secret' }",
         "user = { id = 'sip:a@b', deny = ['regroup'] }",
         "group = { id = 'sip:a@b', constituents = [] }",

@@ -33,12 +33,27 @@ pub(in crate::config) fn finite(node: &Node) -> Result<Duration> {
     }
 }
 
+/// For a setting that zero turns off.
+pub(in crate::config) fn finite_or_zero(node: &Node) -> Result<Duration> {
+    match &node.value {
+        Value::Integer(0) => Ok(Duration::ZERO),
+        Value::Text(text) | Value::Untyped(text)
+            if text == "0" || matches!(parse(text), Ok(Duration::ZERO)) =>
+        {
+            Ok(Duration::ZERO)
+        }
+        _ => finite(node),
+    }
+}
+
 /// The duration in the largest unit that gives a whole number.
 pub(in crate::config) fn spelling(duration: Duration) -> String {
     const SECOND: u128 = 1_000_000_000;
     let units = [("h", 3600 * SECOND), ("m", 60 * SECOND), ("s", SECOND), ("ms", SECOND / 1000)];
     let nanos = duration.as_nanos();
-    let exact = units.into_iter().find(|&(_, size)| nanos.is_multiple_of(size));
+    let exact = units
+        .into_iter()
+        .find(|&(unit, size)| nanos.is_multiple_of(size) && (nanos > 0 || unit == "s"));
     let (unit, size) = exact.unwrap_or(("ns", 1));
     format!("{}{unit}", nanos / size)
 }

@@ -12,6 +12,7 @@ use super::input::{Node, Value};
 use super::keys::{suggestion, unsupported};
 use super::settings::Plane;
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
+use crate::mcptt::sdp::Codec;
 
 pub(super) fn boolean(node: &Node) -> Result<bool> {
     const WHAT: &str = "true or false";
@@ -68,7 +69,7 @@ impl Keyword for RequiredPolicy {
 
 impl Keyword for Plane {
     const NOUN: &str = "plane";
-    const WORDS: &[(&str, Self)] = &[("none", Self::None)];
+    const WORDS: &[(&str, Self)] = &[("relay", Self::Relay), ("none", Self::None)];
 }
 
 impl Keyword for Right {
@@ -94,6 +95,14 @@ pub(super) fn keyword<K: Keyword>(node: &Node) -> Result<K> {
 
 pub(super) fn rights(node: &Node) -> Result<Rights> {
     node.list(keyword::<Right>).map(Rights::from_iter)
+}
+
+pub(super) fn codecs(node: &Node) -> Result<Vec<Codec>> {
+    const WHAT: &str = r#"the name of a codec as in a=rtpmap, such as "AMR-WB" or "PCMU""#;
+    let codecs = node.list(|name| {
+        Codec::parse(&squeezed(name.text(WHAT)?)).ok_or_else(|| name.expected(WHAT))
+    })?;
+    if codecs.is_empty() { Err(node.expected("at least one codec")) } else { Ok(codecs) }
 }
 
 /// Drops white space next to punctuation, where it cannot mean anything. A space between two words

@@ -12,7 +12,7 @@ use crate::controlling::{Context, Inbound};
 use crate::directory::{Group, GroupKind, Member, Right};
 use crate::floor::CallPriority;
 use crate::mcptt::info::SessionType;
-use crate::mcptt::sdp::Description;
+use crate::mcptt::sdp::{Codec, Description};
 use crate::mcptt::tags::{Tags, is_focus};
 use crate::mcptt::warning::*;
 use crate::sip::link::Tag;
@@ -37,8 +37,7 @@ pub(super) fn admit(
     match call {
         Some(call) if request.aimed_at.is_some() => rejoin(home, call, request),
         _ => {
-            let (permit, offer) =
-                before_the_group(&home.cx, request, Some(&home.group), call.is_none())?;
+            let (permit, offer) = before_the_group(&home.cx, request, Some(&home.group), call)?;
             match offer {
                 Some(offer) => prearranged(home, call, request, permit, offer),
                 None => chat(home, call, request, permit),
@@ -52,10 +51,10 @@ pub(super) fn before_the_group(
     cx: &Context,
     request: &mut Inbound,
     group: Option<&Group>,
-    starts_call: bool,
+    call: Option<&Call>,
 ) -> Result<(Option<Permit>, Option<Description>), Refusal> {
     let is_emergency = requested(&request.info) == CallPriority::Emergency;
-    let permit = starts_call.then(|| cx.calls.take(is_emergency)).transpose()?;
+    let permit = call.is_none().then(|| cx.calls.take(is_emergency)).transpose()?;
     let is_chat = match request.info.session_type {
         Some(asked) => asked == SessionType::Chat,
         None => group.is_some_and(|group| group.kind == GroupKind::Chat),
@@ -65,7 +64,8 @@ pub(super) fn before_the_group(
         no_focus(request)?;
         None
     } else {
-        let offer = acceptable_media(cx, request, "TS 24.379 10.1.1.4.2 step 2")?;
+        let offer =
+            acceptable_media(cx, request, codecs(group, call), "TS 24.379 10.1.1.4.2 step 2")?;
         accept_contact(cx, request, BOTH_TAGS, "TS 24.379 10.1.1.4.2 step 3")?;
         has_right(
             cx,
@@ -124,7 +124,8 @@ fn chat(
     has_right(cx, request, group, Right::ChatCall, NO_CHAT_CALLS, "TS 24.379 10.1.2.3.1.1")?;
     has_right(cx, request, group, Right::Join, MAY_NOT_JOIN, "TS 24.379 6.3.5.3")?;
     priority(home, request)?;
-    let offer = acceptable_media(cx, request, "TS 24.379 10.1.2.4.1.1 step 9")?;
+    let offer =
+        acceptable_media(cx, request, codecs(group, call), "TS 24.379 10.1.2.4.1.1 step 9")?;
     let displaces = call.map_or(Ok(None), |call| {
         seat(home, call, request, member, "TS 24.379 10.1.2.4.1.1 step 11")
     })?;
@@ -135,7 +136,8 @@ fn chat(
 fn rejoin(home: &Home, call: &Call, request: &mut Inbound) -> Result<Admitted, Refusal> {
     const MAY_JOIN: &str = "TS 24.379 10.1.1.4.5.1 step 6";
     let (cx, group) = (&*home.cx, Some(&*home.group));
-    let offer = acceptable_media(cx, request, "TS 24.379 10.1.1.4.5.1 step 3")?;
+    let offer =
+        acceptable_media(cx, request, call.media.codecs(), "TS 24.379 10.1.1.4.5.1 step 3")?;
     accept_contact(cx, request, BOTH_TAGS, "TS 24.379 10.1.1.4.5.1 step 4")?;
     check_indicators(cx, &request.info, &mut request.deviations)?;
     let member = home.group.members.get(&request.caller);
@@ -154,6 +156,12 @@ fn rejoin(home: &Home, call: &Call, request: &mut Inbound) -> Result<Admitted, R
     affiliated(home, request, "TS 24.379 10.1.1.4.5.1 step 8")?;
     let displaces = seat(home, call, request, member, "TS 24.379 10.1.1.4.5.1 step 10")?;
     Ok(Admitted { offer, permit: None, displaces })
+}
+
+/// A call may begin with any of the group's codecs, and then keeps that one.
+fn codecs<'a>(group: Option<&'a Group>, call: Option<&'a Call>) -> &'a [Codec] {
+    static USUAL: [Codec; 1] = [Codec::AMR_WB];
+    call.map(|call| call.media.codecs()).or(group.map(|group| &group.codecs[..])).unwrap_or(&USUAL)
 }
 
 fn no_focus(request: &Inbound) -> Result<(), Refusal> {

@@ -74,6 +74,7 @@ impl Call {
             group: Some(home.group.id.as_str().to_owned()),
             kind,
             has_floor_control: true,
+            has_audio_cut_in: home.group.audio_cut_in,
             hang_time: hang_time.filter(|_| kind != CallKind::Chat),
         };
         let identity = home.agent.io.new_tag();
@@ -88,7 +89,7 @@ impl Call {
             call_id: request.incoming.call_id.to_string(),
             kind,
             about,
-            media: home.cx.open_media(home.now(), identity, &setup)?,
+            media: home.cx.open_media(home.now(), identity, &setup, &speech.codec)?,
             speech: speech_to_offer(
                 speech.clone(),
                 request.wants_privacy || request.listed.iter().any(|entry| entry.anonymize),
@@ -108,7 +109,7 @@ impl Call {
         });
         call.restart_tng3(home);
         if home.emergency.priority() > CallPriority::Normal {
-            call.media.set_priority(home.emergency.priority());
+            call.media.set_priority(home.emergency.priority(), None);
         }
         Ok(call)
     }

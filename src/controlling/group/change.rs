@@ -44,7 +44,8 @@ impl Call {
         request: &Request,
         body: &Body,
     ) -> Result<Content, Refusal> {
-        let Change { offer, info } = Change::read(&home.cx, &mut home.agent.io, request, body)?;
+        let Change { offer, info } =
+            Change::read(&home.cx, &mut home.agent.io, &self.media, request, body)?;
         let Seat { leg, state, address, .. } =
             self.seats.get_mut(tag).ok_or_else(Refusal::no_dialog)?;
         if *state != State::Joined {

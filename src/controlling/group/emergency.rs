@@ -105,6 +105,7 @@ pub(super) fn raise(
         };
         change(home, Some(call), notice);
     }
+    call.media.set_priority(priority, call.seats.of(user).map(|seat| &seat.leg.stream));
     let is_new = home.emergency.raised_by.insert(user.clone());
     if priority > before && !is_starting {
         call.inviter = Some(inviter);
@@ -242,7 +243,7 @@ fn change(home: &mut Home, call: Option<&mut Call>, notice: Notice) {
         home.cx.settings.emergency_time_limit.filter(|_| priority == CallPriority::Emergency);
     home.emergency.tng2 = limit.map(|limit| home.now() + limit);
     let Some(call) = call else { return };
-    call.media.set_priority(priority);
+    call.media.set_priority(priority, None);
     if priority.max(before) == CallPriority::Emergency {
         call.restart_tng3(home);
     }

@@ -59,8 +59,10 @@ pub(super) fn handle_invite(
     let cx = home.cx.clone();
     let side = cx.side_of(request.incoming.flow);
     let profile = call.profile(home, &request.caller);
-    let mut stream =
-        call.media.reserve(profile, side.ip(), home.agent.io.rng.random()).map_err(no_media)?;
+    let mut stream = call
+        .media
+        .reserve(profile, side.addresses(), Some(&offer), home.agent.io.rng.random())
+        .map_err(no_media)?;
 
     // Nothing can refuse the request from here on.
     stream.take_offer(offer);

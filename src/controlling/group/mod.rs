@@ -93,7 +93,7 @@ impl Procedure {
 pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> Refusal {
     let procedure = Procedure::of(request);
     let checked = match procedure {
-        Procedure::Call => admission::before_the_group(cx, request, None, true).map(drop),
+        Procedure::Call => admission::before_the_group(cx, request, None, None).map(drop),
         Procedure::Alert => alert::before_the_group(cx, request),
         Procedure::Conference => conference::before_the_group(request),
         Procedure::Affiliation => affiliation::before_the_group(request).map(drop),

@@ -13,7 +13,7 @@ use crate::directory::Right;
 use crate::floor::CallPriority;
 use crate::mcptt::info::Info;
 use crate::mcptt::resource_list::Entry;
-use crate::mcptt::sdp::Description;
+use crate::mcptt::sdp::{Codec, Description};
 use crate::mcptt::warning::*;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
@@ -29,7 +29,7 @@ pub(super) fn admit(
     has_right(cx, request, None, Right::PrivateCall, NO_PRIVATE_CALLS, ORIGINATING)?;
     let callee = called_party(request)?;
     commencement_mode(cx, request)?;
-    let offer = acceptable_media(cx, request, CLAUSE)?;
+    let offer = acceptable_media(cx, request, &[Codec::AMR_WB], CLAUSE)?;
     check_indicators(cx, &request.info, &mut request.deviations)?;
     no_imminent_peril(&request.info)?;
     authorise_raising(cx, &request.caller, None, &request.info)?;

@@ -59,7 +59,7 @@ impl Call {
         request: &Request,
         body: &Body,
     ) -> Result<(), Refusal> {
-        let Change { offer, info } = Change::read(cx, &mut agent.io, request, body)?;
+        let Change { offer, info } = Change::read(cx, &mut agent.io, &self.media, request, body)?;
         let user = self.legs[side].user();
         no_imminent_peril(&info)?;
         authorise_raising(cx, user, None, &info)?;
@@ -157,7 +157,7 @@ impl Call {
         let Some(Relayed { from, offer, refused, .. }) = self.relayed.take() else { return };
         let (leg, priority) = (&mut self.legs[from], self.notice.priority);
         leg.knows(priority);
-        self.media.set_priority(priority);
+        self.media.set_priority(priority, Some(&leg.stream).filter(|_| priority == Emergency));
         let terms = Terms { may_request_floor: priority == Emergency, ..Terms::default() };
         let mut response = leg.answer_change(&mut self.media, offer, Some(terms));
         if let Some(refused) = &refused {

@@ -79,12 +79,10 @@ impl Call {
             group: None,
             kind: CallKind::Private,
             has_floor_control: has_floor,
+            has_audio_cut_in: false,
             hang_time,
         };
-        let mut media = cx.open_media(now, identity, &setup)?;
-        if notice.priority > CallPriority::Normal {
-            media.set_priority(notice.priority);
-        }
+        let mut media = cx.open_media(now, identity, &setup, &offer.speech.codec)?;
         let profile = |user: &UserId, is_initiator| Profile {
             user: user.clone(),
             anonymous_id: anonymous_ids.party(user).anonymous_id,
@@ -95,7 +93,12 @@ impl Call {
         };
         let side = cx.side_of(request.incoming.flow);
         let mut stream = media
-            .reserve(profile(&request.caller, true), side.ip(), agent.io.rng.random())
+            .reserve(
+                profile(&request.caller, true),
+                side.addresses(),
+                Some(&offer),
+                agent.io.rng.random(),
+            )
             .map_err(no_media)?;
         let party = anonymous_ids.party(&request.caller);
         let invitation = Invitation {
@@ -123,6 +126,9 @@ impl Call {
                     NotSent::NoMedia(why) => no_media(why),
                 }
             })?;
+        if notice.priority > CallPriority::Normal {
+            media.set_priority(notice.priority, Some(&stream));
+        }
         stream.take_offer(offer);
         let tag = agent.take_invite(request.incoming.clone(), cx.focus(identity, side));
         let mut timers = Timers::default();

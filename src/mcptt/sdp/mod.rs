@@ -1,12 +1,14 @@
 //! SDP for an MCPTT session: one speech stream and one floor control channel (TS 24.379 6.3.3.1.1,
 //! 6.3.3.2.1; RFC 3264).
 
+mod codec;
 mod floor_params;
 mod read;
 mod write;
 
 use std::net::SocketAddr;
 
+pub(crate) use self::codec::Codec;
 pub(crate) use self::floor_params::FloorParams;
 pub(crate) use self::write::{Origin, Outline};
 use crate::sip::deviation::Rule;
@@ -35,7 +37,8 @@ pub(crate) enum Line {
 pub(crate) struct Speech {
     pub address: SocketAddr,
     pub profile: String,
-    /// Only those that we accept, best first. Never empty.
+    pub codec: Codec,
+    /// Those of that codec, best first. Never empty.
     pub formats: Vec<Format>,
     pub direction: Direction,
     pub ssrc: Option<u32>,

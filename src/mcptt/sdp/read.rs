@@ -4,7 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 
 use sdp_types::{Attribute, Media, Session};
 
-use super::{Description, Direction, Floor, FloorParams, Format, Line, Speech};
+use super::codec::static_encoding;
+use super::{Codec, Description, Direction, Floor, FloorParams, Format, Line, Speech};
 use crate::sip::deviation::Deviations;
 use crate::sip::syntax::{Shown, number};
 
@@ -51,22 +52,37 @@ const NOT_TRAITS: &[&str] = &[
 ];
 
 impl Description {
-    /// The error says in words why no session can be had on these terms.
-    pub fn parse(sdp: &[u8], deviations: &mut Deviations) -> Result<Self, String> {
+    /// Takes the first of `codecs` that the SDP has. The error says in words why no session can be had.
+    pub fn parse(
+        sdp: &[u8],
+        codecs: &[Codec],
+        deviations: &mut Deviations,
+    ) -> Result<Self, String> {
         let session = Session::parse(sdp.trim_ascii())
             .map_err(|error| format!("the SDP is malformed: {}", Shown(&error.to_string())))?;
         if session.medias.len() > MAX_STREAMS {
             return Err(format!("the SDP has more than {MAX_STREAMS} streams"));
         }
-        let (mut lines, mut speech, mut floor) = (Vec::new(), None, None);
-        for media in &session.medias {
-            let is_live = media.port != 0;
-            let formats =
-                if is_live && speech.is_none() { speech_formats(media) } else { Vec::new() };
-            lines.push(if !formats.is_empty() {
-                speech = Some(read_speech(&session, media, formats)?);
+        let with_codec = |codec| {
+            let mut offered =
+                session.medias.iter().map(|media| speech_formats(media, codec)).enumerate();
+            offered
+                .find(|(_, formats)| !formats.is_empty())
+                .map(|(at, formats)| (at, codec, formats))
+        };
+        let (speech_at, codec, formats) = codecs.iter().find_map(with_codec).ok_or_else(|| {
+            let names: Vec<_> = codecs.iter().map(Codec::to_string).collect();
+            format!(
+                "the SDP has no RTP audio stream with {} in a form that can be relayed",
+                names.join(" or ")
+            )
+        })?;
+        let speech = read_speech(&session, &session.medias[speech_at], codec.clone(), formats)?;
+        let (mut lines, mut floor) = (Vec::new(), None);
+        for (at, media) in session.medias.iter().enumerate() {
+            lines.push(if at == speech_at {
                 Line::Speech
-            } else if is_live && floor.is_none() && is_floor(media) {
+            } else if media.port != 0 && floor.is_none() && is_floor(media) {
                 floor = Some(read_floor(&session, media, deviations)?);
                 Line::Floor
             } else {
@@ -76,7 +92,6 @@ impl Description {
                 )))
             });
         }
-        let speech = speech.ok_or("the SDP has no RTP audio stream with AMR-WB/16000")?;
         Ok(Self { lines, speech, floor })
     }
 }
@@ -99,18 +114,19 @@ fn value_for<'a>(media: &'a Media, name: &'a str, format: &str) -> Option<&'a st
     })
 }
 
-fn speech_formats(media: &Media) -> Vec<Format> {
+fn speech_formats(media: &Media, codec: &Codec) -> Vec<Format> {
     let is_rtp = ["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"]
         .iter()
         .any(|name| name.eq_ignore_ascii_case(&media.proto));
-    if !is_rtp || !media.media.eq_ignore_ascii_case("audio") {
+    if !is_rtp || media.port == 0 || !media.media.eq_ignore_ascii_case("audio") {
         return Vec::new();
     }
     let read = |format: &str| {
         let payload_type = number(format).filter(|&number: &u8| number < 128)?;
-        let encoding = value_for(media, "rtpmap", format).filter(|encoding| is_amr_wb(encoding))?;
+        let encoding =
+            value_for(media, "rtpmap", format).or_else(|| static_encoding(payload_type))?;
         let parameters = value_for(media, "fmtp", format).unwrap_or_default();
-        (parameters.len() <= MAX_PARAMETERS).then(|| Format {
+        (parameters.len() <= MAX_PARAMETERS && codec.covers(encoding, parameters)).then(|| Format {
             payload_type,
             encoding: encoding.to_owned(),
             parameters: one_line(parameters),
@@ -119,11 +135,12 @@ fn speech_formats(media: &Media) -> Vec<Format> {
     media.fmt.split_ascii_whitespace().take(128).filter_map(read).take(MAX_FORMATS).collect()
 }
 
-fn is_amr_wb(encoding: &str) -> bool {
-    encoding.strip_suffix("/1").unwrap_or(encoding).eq_ignore_ascii_case("AMR-WB/16000")
-}
-
-fn read_speech(session: &Session, media: &Media, formats: Vec<Format>) -> Result<Speech, String> {
+fn read_speech(
+    session: &Session,
+    media: &Media,
+    codec: Codec,
+    formats: Vec<Format>,
+) -> Result<Speech, String> {
     let address = address_of(session, media)?;
     let named = |attribute: &Attribute| {
         Direction::NAMES.iter().find(|(name, _)| *name == attribute.attribute.trim_ascii())
@@ -136,6 +153,7 @@ fn read_speech(session: &Session, media: &Media, formats: Vec<Format>) -> Result
     Ok(Speech {
         address,
         profile: media.proto.to_ascii_uppercase(),
+        codec,
         formats,
         direction,
         ssrc,
@@ -206,7 +224,7 @@ mod tests {
         #[test]
         fn whatever_is_accepted_has_one_speech_stream_and_only_single_lines(rest in PIECES) {
             let sdp = format!("v=0\r\nc=IN IP6 ::1\r\n{rest}");
-            if let Ok(Description { lines, speech, floor }) = Description::parse(sdp.as_bytes(), &mut Deviations::default()) {
+            if let Ok(Description { lines, speech, floor }) = Description::parse(sdp.as_bytes(), &[Codec::AMR_WB], &mut Deviations::default()) {
                 let count = |kind| lines.iter().filter(|line| **line == kind).count();
                 prop_assert_eq!((count(Line::Speech), count(Line::Floor)), (1, floor.iter().count()));
                 let mut texts = speech.traits.iter().chain(speech.formats.iter().map(|format| &format.parameters));

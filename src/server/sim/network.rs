@@ -70,7 +70,7 @@ impl Network {
                 .map(|net| net.parse().unwrap())
                 .into(),
             plane: if setup.uses_configured_plane {
-                assemble::plane(&config)
+                assemble::signalling_only(&config)
             } else {
                 Arc::new(plane.clone())
             },

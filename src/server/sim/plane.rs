@@ -27,6 +27,7 @@ pub struct Recording {
 pub struct RecordedCall {
     pub setup: CallSetup,
     pub priority: CallPriority,
+    pub raised_by: Vec<ParticipantId>,
     /// Each reservation, with the participant's latest terms once they are added.
     pub seats: BTreeMap<ParticipantId, Option<Participant>>,
     pub is_released: bool,
@@ -95,6 +96,7 @@ impl FloorControl for Recorder {
         calls.push(RecordedCall {
             setup,
             priority: CallPriority::Normal,
+            raised_by: Vec::new(),
             seats,
             is_released: false,
             events,
@@ -140,7 +142,7 @@ impl Session {
 }
 
 impl FloorSession for Session {
-    fn reserve(&mut self, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
+    fn reserve(&mut self, _: Instant, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
         let capacity = self.recorder.get().capacity;
         if capacity.is_some_and(|capacity| self.recorder.get().reserved() >= capacity) {
             return Err(MediaError::new("no ports are left"));
@@ -166,8 +168,13 @@ impl FloorSession for Session {
         self.with(|call| call.seats.remove(&participant).expect("the participant has ports"));
     }
 
-    fn set_priority(&mut self, _: Instant, priority: CallPriority) {
-        self.with(|call| call.priority = priority);
+    fn set_priority(&mut self, _: Instant, priority: CallPriority, by: Option<ParticipantId>) {
+        self.with(|call| {
+            if std::mem::replace(&mut call.priority, priority) != priority {
+                call.raised_by.clear();
+            }
+            call.raised_by.extend(by);
+        });
     }
 
     fn release(&mut self, _: Instant) {

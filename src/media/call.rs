@@ -1,0 +1,273 @@
+//! The media of one call: its floor, its listeners and its buffer. It sends through a [`Wire`] and
+//! is given the time, so it runs as well in virtual time.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use rand::rngs::SmallRng;
+use rtp_types::RtpPacket;
+use smallvec::SmallVec;
+
+use super::amr::Packing;
+use super::counters::Loss;
+use super::fanout::{Fanout, Form, Source};
+use super::playout::Playout;
+use super::wire::{Channel, Port, Wire};
+use crate::floor::arbiter::{self, Arbiter, Output};
+use crate::floor::packet::Message;
+use crate::floor::{CallPriority, CallSetup, EventSink, Grant, Participant, ParticipantId};
+use crate::sip::timer::earliest;
+
+pub(super) struct Call {
+    /// `None` for a call without floor control, in which everyone is heard.
+    arbiter: Option<Arbiter>,
+    legs: BTreeMap<ParticipantId, Leg>,
+    /// For the one or two who have spoken last. Emptied whenever a leg changes.
+    fanouts: SmallVec<[(ParticipantId, Fanout); 2]>,
+    scratch: Vec<u8>,
+    buffer_limit: Duration,
+    /// From an unconfirmed answer until the buffer has been played.
+    playout: Option<Playout>,
+    events: EventSink,
+}
+
+#[derive(Debug)]
+struct Leg {
+    port: Port,
+    /// By [`Channel`]. `None` where nothing may be sent.
+    addresses: [Option<SocketAddr>; 2],
+    /// What they may send, each with its clock rate. They are sent the first.
+    forms: SmallVec<[(Form, u32); 2]>,
+    sends: bool,
+    receives: bool,
+    is_protected: bool,
+}
+
+impl Call {
+    pub fn new(
+        setup: &CallSetup,
+        floor: arbiter::Settings,
+        buffer_limit: Duration,
+        events: EventSink,
+        rng: SmallRng,
+    ) -> Self {
+        let arbiter = setup.has_floor_control.then(|| Arbiter::new(floor, setup, rng));
+        Self {
+            arbiter,
+            legs: BTreeMap::new(),
+            fanouts: SmallVec::new(),
+            scratch: Vec::new(),
+            buffer_limit,
+            playout: None,
+            events,
+        }
+    }
+
+    /// Adds a participant, or changes their terms. `addresses` are those that we may send to.
+    pub fn admit(
+        &mut self,
+        now: Instant,
+        wire: &mut impl Wire,
+        participant: &Participant,
+        port: Port,
+        addresses: [Option<SocketAddr>; 2],
+    ) -> Grant {
+        let speech = &participant.speech;
+        let forms = speech.formats.iter().map(|format| {
+            let clock_rate = format
+                .encoding
+                .split('/')
+                .nth(1)
+                .and_then(|rate| rate.parse().ok())
+                .unwrap_or(8000);
+            (
+                Form {
+                    payload_type: format.payload_type,
+                    packing: Packing::of(&format.encoding, &format.parameters),
+                },
+                clock_rate,
+            )
+        });
+        let leg = Leg {
+            port,
+            addresses,
+            forms: forms.collect(),
+            sends: speech.sends,
+            receives: speech.receives,
+            is_protected: speech.is_protected,
+        };
+        let is_new = self.legs.insert(participant.id, leg).is_none();
+        self.fanouts.clear();
+        if is_new && participant.is_unconfirmed && self.legs.len() == 1 {
+            self.playout = Some(Playout::new(participant.id, self.buffer_limit));
+        } else if let Some(playout) = self.playout.as_mut().filter(|_| self.legs.len() > 1) {
+            playout.start(now);
+        }
+        let admit = if is_new { Arbiter::add } else { Arbiter::change };
+        let grant = self.arbiter.as_mut().map(|arbiter| admit(arbiter, now, participant));
+        self.handle_timeout(now, wire);
+        grant.unwrap_or_default()
+    }
+
+    pub fn remove(&mut self, now: Instant, wire: &mut impl Wire, id: ParticipantId) {
+        self.legs.remove(&id);
+        self.fanouts.clear();
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.remove(now, id);
+        }
+        self.flush(wire);
+    }
+
+    pub fn set_priority(
+        &mut self,
+        wire: &mut impl Wire,
+        priority: CallPriority,
+        by: Option<ParticipantId>,
+    ) {
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.set_priority(priority, by);
+        }
+        self.flush(wire);
+    }
+
+    /// Drops everything, without a word to anyone (TS 24.380 6.3.4.6.2).
+    pub fn release(&mut self) {
+        (self.arbiter, self.playout) = (None, None);
+        self.legs.clear();
+        self.fanouts.clear();
+    }
+
+    /// The participant turns out to be at another address than their SDP said.
+    pub fn latch(&mut self, id: ParticipantId, channel: Channel, address: SocketAddr) {
+        self.legs.entry(id).and_modify(|leg| leg.addresses[channel as usize] = Some(address));
+        self.fanouts.clear();
+    }
+
+    pub fn handle_packet(
+        &mut self,
+        now: Instant,
+        wire: &mut impl Wire,
+        id: ParticipantId,
+        channel: Channel,
+        bytes: &[u8],
+    ) -> Result<(), Loss> {
+        let outcome = match channel {
+            Channel::Speech => self.handle_speech(now, wire, id, bytes),
+            Channel::Floor => self.handle_floor(now, id, bytes),
+        };
+        self.flush(wire);
+        outcome
+    }
+
+    fn handle_floor(&mut self, now: Instant, id: ParticipantId, bytes: &[u8]) -> Result<(), Loss> {
+        let arbiter =
+            self.arbiter.as_mut().filter(|_| self.legs.contains_key(&id)).ok_or(Loss::Stranger)?;
+        Message::read_all(bytes)
+            .ok_or(Loss::Malformed)?
+            .for_each(|message| arbiter.handle_message(now, id, &message));
+        Ok(())
+    }
+
+    fn handle_speech(
+        &mut self,
+        now: Instant,
+        wire: &mut impl Wire,
+        id: ParticipantId,
+        bytes: &[u8],
+    ) -> Result<(), Loss> {
+        let leg = self.legs.get(&id).ok_or(Loss::Stranger)?;
+        let packet = RtpPacket::parse(bytes).map_err(|_| Loss::Malformed)?;
+        if packet.payload().is_empty() {
+            return Ok(()); // It only keeps a NAT open (RFC 6263).
+        }
+        let &(form, clock_rate) = leg
+            .forms
+            .iter()
+            .find(|(form, _)| form.payload_type == packet.payload_type())
+            .ok_or(Loss::PayloadType)?;
+        let ssrc = match &mut self.arbiter {
+            _ if !leg.sends => None,
+            Some(arbiter) => arbiter.handle_speech(now, id, packet.ssrc()),
+            None => Some(packet.ssrc()),
+        };
+        let ssrc = ssrc.ok_or(Loss::NotTalker)?;
+        let source =
+            Source { talker: id, packing: form.packing, ssrc: (!leg.is_protected).then_some(ssrc) };
+        // In a call without floor control, the one who answers is heard at once.
+        let is_delayed = |playout: &&mut Playout| playout.is_for(id);
+        let Some(playout) = self.playout.as_mut().filter(is_delayed) else {
+            return self.forward(wire, source, bytes);
+        };
+        if !playout.keep(source, bytes, packet.timestamp(), clock_rate) {
+            return Err(Loss::BufferFull);
+        }
+        self.arbiter.iter_mut().for_each(|arbiter| arbiter.set_backlog(now, true));
+        Ok(())
+    }
+
+    fn forward(&mut self, wire: &mut impl Wire, source: Source, bytes: &[u8]) -> Result<(), Loss> {
+        let at =
+            self.fanouts.iter().position(|(talker, _)| *talker == source.talker).unwrap_or_else(
+                || {
+                    let listeners =
+                        self.legs.iter().filter(|(id, leg)| **id != source.talker && leg.receives);
+                    let listeners = listeners.filter_map(|(_, leg)| {
+                        Some((
+                            leg.forms.first()?.0,
+                            leg.port.clone(),
+                            leg.addresses[Channel::Speech as usize]?,
+                        ))
+                    });
+                    self.fanouts.truncate(1);
+                    self.fanouts.insert(0, (source.talker, Fanout::new(listeners)));
+                    0
+                },
+            );
+        self.fanouts[at]
+            .1
+            .send(wire, &mut self.scratch, source, bytes)
+            .then_some(())
+            .ok_or(Loss::Malformed)
+    }
+
+    pub fn handle_timeout(&mut self, now: Instant, wire: &mut impl Wire) {
+        // Floor Taken goes ahead of the speech that it announces.
+        self.flush(wire);
+        while let Some(kept) = self.playout.as_mut().and_then(|playout| playout.pop(now)) {
+            let _ = self.forward(wire, kept.source, &kept.bytes);
+        }
+        let has_caught_up =
+            self.playout.take_if(|playout| playout.has_started() && playout.is_empty()).is_some();
+        if let Some(arbiter) = &mut self.arbiter {
+            if has_caught_up {
+                arbiter.set_backlog(now, false);
+            }
+            arbiter.handle_timeout(now);
+        }
+        self.flush(wire);
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        earliest([
+            self.arbiter.as_ref().and_then(Arbiter::poll_timeout),
+            self.playout.as_ref().and_then(Playout::deadline),
+        ])
+    }
+
+    fn flush(&mut self, wire: &mut impl Wire) {
+        while let Some(output) = self.arbiter.as_mut().and_then(Arbiter::poll_output) {
+            match output {
+                Output::Send(id, message) => {
+                    if let Some(Leg { port, addresses: [_, Some(address)], .. }) =
+                        self.legs.get(&id)
+                    {
+                        wire.send_floor(port, &message.write(), *address);
+                    }
+                }
+                Output::Event(event) => drop(self.events.send(event)),
+                Output::DiscardSpeech => self.playout = None,
+            }
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! What the relay has carried and what it has dropped.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// Why a packet went no further.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Loss {
+    /// Its source is no participant's address.
+    Stranger,
+    Malformed,
+    /// Its payload type was not negotiated.
+    PayloadType,
+    NotTalker,
+    BufferFull,
+    /// The system would not send it.
+    Unsent,
+}
+
+impl Loss {
+    const NAMES: [&str; 6] =
+        ["stranger", "malformed", "payload_type", "not_talker", "buffer_full", "unsent"];
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Counters {
+    losses: [AtomicU64; Loss::NAMES.len()],
+}
+
+impl Counters {
+    pub(super) fn lose(&self, loss: Loss, packets: usize) {
+        self.losses[loss as usize].fetch_add(packets as u64, Ordering::Relaxed);
+    }
+
+    /// Each reason's name, and how many packets it has cost.
+    pub fn losses(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        Loss::NAMES.into_iter().zip(self.losses.iter().map(|count| count.load(Ordering::Relaxed)))
+    }
+}

@@ -1,0 +1,203 @@
+//! One call as call control sees it: which ports each leg gets, and where its packets may go.
+
+use std::collections::{BTreeMap, HashMap};
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::lock;
+use super::relay::{Shared, SharedCall};
+use super::wire::{Port, Sockets};
+use crate::floor::{
+    CallPriority, FloorSession, Grant, LocalMedia, MediaError, Participant, ParticipantId,
+    Reservation,
+};
+
+/// How many of its own sets a call looks at for a new leg.
+const CANDIDATES: usize = 8;
+/// Up to this many legs, those that might turn out to have one address are kept apart at any cost.
+const SMALL_CALL: usize = 8;
+
+pub(super) struct Session {
+    shared: Arc<Shared>,
+    call: Arc<SharedCall>,
+    legs: HashMap<ParticipantId, Leg>,
+    /// The sets that this call holds, by index.
+    held: BTreeMap<usize, Held>,
+}
+
+struct Leg {
+    port: Port,
+    peer: Option<SocketAddr>,
+    /// Its ports, if it is on this machine.
+    local_ports: Vec<u16>,
+}
+
+struct Held {
+    port: Port,
+    /// How many of our legs on it signal through each peer.
+    peers: HashMap<Option<SocketAddr>, usize>,
+}
+
+impl Session {
+    pub fn new(shared: Arc<Shared>, call: Arc<SharedCall>) -> Self {
+        Self { shared, call, legs: HashMap::new(), held: BTreeMap::new() }
+    }
+
+    /// Legs on one set are told apart by their remote addresses, and one system call serves them all.
+    ///
+    /// An invitee's address is not known yet. Those behind one SIP peer may well give the same, as SIPp
+    /// does, so each gets a set of its own while there are plenty.
+    fn choose(
+        &self,
+        now: Instant,
+        ip: IpAddr,
+        reservation: &Reservation,
+    ) -> Result<Port, MediaError> {
+        let (addresses, peer) = (reservation.remote, reservation.signalling_peer);
+        let own = self.held.values().filter(|held| held.port.address.ip() == ip).take(CANDIDATES);
+        let mut without_clash = own.filter(|held| !held.port.routes().has_any(addresses));
+        let is_neighbour = |other: &Option<SocketAddr>| {
+            other.map(|other| other.ip()) == peer.map(|peer| peer.ip())
+        };
+        let is_safe = |held: &&Held| match addresses {
+            _ if self.shared.settings.latch => false,
+            [Some(_), _] => true,
+            _ if self.legs.len() < SMALL_CALL => !held.peers.keys().any(is_neighbour),
+            _ => !held.peers.contains_key(&peer),
+        };
+        if let Some(held) = without_clash.clone().find(is_safe) {
+            return Ok(held.port.clone());
+        }
+        let mut pool = lock(&self.shared.pool);
+        let thrifty = without_clash.clone().next().filter(|_| {
+            pool.is_scarce(ip) && self.legs.len() >= SMALL_CALL && !self.shared.settings.latch
+        });
+        let chosen = (thrifty.map(|held| held.port.clone()))
+            .or_else(|| pool.take_free(now, ip))
+            .or_else(|| without_clash.next().map(|held| held.port.clone()))
+            .or_else(|| pool.find_shared(ip, addresses));
+        let port = chosen.ok_or_else(|| match &pool.last_error {
+            Some(error) => MediaError::new(format!(
+                "no port in media.ports is left on {ip}; binding last failed with: {error}"
+            )),
+            None => MediaError::new("no port in media.ports is left for this address"),
+        })?;
+        if !self.held.contains_key(&port.index()) {
+            pool.hold(&port);
+        }
+        Ok(port)
+    }
+
+    /// Points a leg at the addresses in its SDP. Returns those that we may send to.
+    fn aim(
+        &mut self,
+        id: ParticipantId,
+        addresses: [Option<SocketAddr>; 2],
+    ) -> [Option<SocketAddr>; 2] {
+        let Some(leg) = self.legs.get_mut(&id) else { return [None; 2] };
+        let addresses = addresses.map(|address| {
+            address
+                .filter(|address| !address.ip().is_unspecified() && !self.shared.is_own(*address))
+        });
+        let on_this_machine =
+            addresses.iter().flatten().filter(|address| self.shared.is_this_machine(address.ip()));
+        let before = std::mem::replace(
+            &mut leg.local_ports,
+            on_this_machine.map(SocketAddr::port).collect(),
+        );
+        if before != leg.local_ports {
+            let mut pool = lock(&self.shared.pool);
+            before.into_iter().for_each(|port| pool.note_named(port, false));
+            leg.local_ports.iter().for_each(|&port| pool.note_named(port, true));
+        }
+        leg.port.routes().aim((self.call.number, id), addresses)
+    }
+
+    fn admit(&mut self, now: Instant, participant: &Participant) -> Grant {
+        let (id, user) = (participant.id, &participant.user);
+        let asked =
+            [Some(participant.speech.address), participant.floor.map(|channel| channel.address)];
+        let addresses = self.aim(id, asked);
+        let Some(port) = self.legs.get(&id).map(|leg| leg.port.clone()) else {
+            return Grant::default();
+        };
+        if let Some(address) =
+            asked.into_iter().flatten().find(|address| self.shared.is_own(*address))
+        {
+            tracing::warn!(%user, %address, "the SDP names one of this server's own ports, so nothing is sent there");
+        } else if participant.speech.address.is_ipv4() != port.address.is_ipv4() {
+            tracing::warn!(%user, address = %participant.speech.address, "the SDP has another IP version than ours, so no media can flow");
+        } else if port.routes().is_shadowed((self.call.number, id)) {
+            tracing::debug!(%user, "another leg on the same ports has the same address, so this one can only listen");
+        }
+        let mut sockets = Sockets::new(&self.shared.counters);
+        self.shared.with_call(now, &self.call, |call| {
+            call.admit(now, &mut sockets, participant, port, addresses)
+        })
+    }
+
+    fn free(&mut self, now: Instant, id: ParticipantId) {
+        self.aim(id, [None; 2]);
+        let Some(Leg { port, peer, .. }) = self.legs.remove(&id) else { return };
+        port.routes().remove((self.call.number, id));
+        let Some(Held { peers, .. }) = self.held.get_mut(&port.index()) else { return };
+        if let Some(others @ 1..) = peers.remove(&peer).map(|legs| legs - 1) {
+            peers.insert(peer, others);
+        }
+        if peers.is_empty() {
+            self.held.remove(&port.index());
+            lock(&self.shared.pool).let_go(now, port);
+        }
+    }
+}
+
+impl FloorSession for Session {
+    fn reserve(
+        &mut self,
+        now: Instant,
+        reservation: &Reservation,
+    ) -> Result<LocalMedia, MediaError> {
+        let (id, peer) = (reservation.participant, reservation.signalling_peer);
+        let (advertised, ip) = self.shared.settings.addresses_for(reservation);
+        let port = self.choose(now, ip, reservation)?;
+        let held = self
+            .held
+            .entry(port.index())
+            .or_insert_with(|| Held { port: port.clone(), peers: HashMap::new() });
+        *held.peers.entry(peer).or_default() += 1;
+        port.routes().insert((self.call.number, id), self.call.clone(), peer.map(|peer| peer.ip()));
+        let speech_port = port.address.port();
+        self.legs.insert(id, Leg { port, peer, local_ports: Vec::new() });
+        self.aim(id, reservation.remote);
+        Ok(LocalMedia::new(advertised, speech_port, speech_port + 2))
+    }
+
+    fn add(&mut self, now: Instant, participant: &Participant) -> Grant {
+        self.admit(now, participant)
+    }
+
+    fn change(&mut self, now: Instant, participant: &Participant) -> Grant {
+        self.admit(now, participant)
+    }
+
+    fn remove(&mut self, now: Instant, participant: ParticipantId) {
+        self.free(now, participant);
+        self.shared.with_call(now, &self.call, |call| {
+            call.remove(now, &mut Sockets::new(&self.shared.counters), participant)
+        });
+    }
+
+    fn set_priority(&mut self, now: Instant, priority: CallPriority, by: Option<ParticipantId>) {
+        self.shared.with_call(now, &self.call, |call| {
+            call.set_priority(&mut Sockets::new(&self.shared.counters), priority, by)
+        });
+    }
+
+    fn release(&mut self, now: Instant) {
+        self.shared.with_call(now, &self.call, |call| call.release());
+        for id in self.legs.keys().copied().collect::<Vec<_>>() {
+            self.free(now, id);
+        }
+    }
+}

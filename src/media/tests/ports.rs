@@ -1,0 +1,295 @@
+//! Which ports a leg gets, and whose packets count. Each test has a loopback address of its own.
+
+use std::collections::HashSet;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::ops::RangeInclusive;
+use std::time::{Duration, Instant};
+
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use super::{no_events, rtp};
+use crate::floor::packet::{Kind, Message};
+use crate::floor::{
+    CallKind, CallSetup, FloorControl, FloorSession, LocalMedia, MediaError, Participant,
+    ParticipantId, Reservation, arbiter,
+};
+use crate::media::{Relay, Settings, lock};
+
+struct Site {
+    relay: Relay,
+    ip: IpAddr,
+}
+
+struct Client {
+    speech: UdpSocket,
+    floor: UdpSocket,
+    server: LocalMedia,
+}
+
+fn socket(ip: IpAddr) -> UdpSocket {
+    let socket = UdpSocket::bind((ip, 0)).unwrap();
+    socket.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+    socket
+}
+
+impl Site {
+    fn new(number: u8, ports: RangeInclusive<u16>, latch: bool) -> Self {
+        let [_, _, high, low] = std::process::id().to_be_bytes();
+        let ip = IpAddr::from([127, 128 | high, low, number]);
+        let (floor, sip) = (arbiter::Settings::usual(), vec![SocketAddr::new(ip, 5060)]);
+        let (advertised, interfaces) = Default::default();
+        let settings = Settings {
+            address: None,
+            ports,
+            dscp: 34,
+            latch,
+            buffer: None,
+            floor,
+            hang_time: None,
+            sip,
+            advertised,
+            interfaces,
+        };
+        Self { relay: Relay::start(settings, StdRng::seed_from_u64(1)).unwrap(), ip }
+    }
+
+    fn open(&self) -> Box<dyn FloorSession> {
+        self.relay.open(&CallSetup::usual(CallKind::Prearranged), no_events()).unwrap()
+    }
+
+    /// `remote` is the port of their speech, if they have called. `peer` is the port of their signalling.
+    fn reserve(
+        &self,
+        call: &mut dyn FloorSession,
+        n: u64,
+        remote: Option<u16>,
+        peer: u16,
+    ) -> Result<u16, MediaError> {
+        let at = |port| SocketAddr::from(([127, 0, 0, 2], port));
+        let remote = [remote.map(at), remote.map(|port| at(port + 1))];
+        let reservation = Reservation {
+            participant: ParticipantId(n),
+            signalling_address: self.ip,
+            signalling_peer: Some(at(peer)),
+            remote,
+        };
+        call.reserve(Instant::now(), &reservation).map(|local| local.speech_port)
+    }
+
+    fn join(
+        &self,
+        call: &mut dyn FloorSession,
+        n: u8,
+        adjust: impl FnOnce(&mut Participant, LocalMedia),
+    ) -> Client {
+        let (speech, floor, mut participant) =
+            (socket(self.ip), socket(self.ip), Participant::numbered(n));
+        let remote = [&speech, &floor].map(|socket| socket.local_addr().ok());
+        let reservation = Reservation {
+            participant: participant.id,
+            signalling_address: self.ip,
+            signalling_peer: None,
+            remote,
+        };
+        let server = call.reserve(Instant::now(), &reservation).unwrap();
+        participant.speech.address = speech.local_addr().unwrap();
+        participant.floor.as_mut().unwrap().address = floor.local_addr().unwrap();
+        adjust(&mut participant, server);
+        call.add(Instant::now(), &participant);
+        Client { speech, floor, server }
+    }
+
+    fn losses(&self, reason: &str) -> u64 {
+        self.relay.shared.counters.losses().find(|(name, _)| *name == reason).unwrap().1
+    }
+}
+
+impl Client {
+    fn send_floor(&self, kind: Kind) {
+        self.floor
+            .send_to(&Message::new(kind).write(), (self.server.address, self.server.floor_port))
+            .unwrap();
+    }
+
+    fn speak(&self, number: u16) {
+        self.speech
+            .send_to(&rtp(96, number, 1, b"speech"), (self.server.address, self.server.speech_port))
+            .unwrap();
+    }
+
+    fn next_floor_message(&self) -> Kind {
+        let mut buffer = [0; 512];
+        let len = self.floor.recv(&mut buffer).unwrap();
+        Message::read_all(&buffer[..len]).unwrap().next().unwrap().kind
+    }
+
+    fn next_speech(&self) -> u16 {
+        let mut buffer = [0; 512];
+        let (_, source) = self.speech.recv_from(&mut buffer).unwrap();
+        assert_eq!(source, SocketAddr::new(self.server.address, self.server.speech_port));
+        u16::from_be_bytes([buffer[2], buffer[3]])
+    }
+
+    fn take_the_floor(&self) {
+        self.send_floor(Kind::Request);
+        while self.next_floor_message() != Kind::Granted {}
+    }
+
+    /// The same participant, from other ports on `ip`.
+    fn elsewhere(&self, ip: IpAddr) -> Self {
+        Self { speech: socket(ip), floor: socket(ip), server: self.server }
+    }
+}
+
+#[test]
+fn legs_whose_addresses_differ_share_ports_and_those_with_one_address_do_not() {
+    let site = Site::new(1, 20_000..=20_099, false);
+    let mut call = site.open();
+    let ports = [4000, 4002, 4000, 4004]
+        .into_iter()
+        .zip(1..)
+        .map(|(remote, n)| site.reserve(&mut *call, n, Some(remote), 5070).unwrap());
+    assert_eq!(ports.collect::<Vec<_>>(), [20_000, 20_000, 20_004, 20_000]);
+}
+
+#[test]
+fn invitees_behind_one_sip_peer_get_ports_of_their_own_while_there_are_plenty() {
+    let site = Site::new(2, 20_000..=20_399, false);
+    let mut call = site.open();
+    let ports: HashSet<_> =
+        (0..40).map(|n| site.reserve(&mut *call, n, None, 5070).unwrap()).collect();
+    assert_eq!(ports.len(), 40);
+    assert!(
+        (100..140).all(|n| ports.contains(&site.reserve(&mut *call, n, None, n as u16).unwrap()))
+    );
+}
+
+#[test]
+fn the_default_range_carries_ten_thousand_participants_behind_one_host() {
+    rlimit::increase_nofile_limit(16_384).unwrap();
+    let site = Site::new(3, 20_000..=29_999, false);
+    let mut large = site.open();
+    assert!((0..10_000).all(|n| site.reserve(&mut *large, n, None, 5070).is_ok()));
+    large.release(Instant::now());
+
+    let mut pairs = HashSet::new();
+    let mut calls: Vec<_> = (0..5000).map(|_| site.open()).collect();
+    for n in 0..10_000 {
+        let remote = 32_000 + 2 * n;
+        assert!(pairs.insert((
+            site.reserve(&mut *calls[usize::from(n / 2)], n.into(), Some(remote), 5070).unwrap(),
+            remote
+        )));
+    }
+}
+
+#[test]
+fn with_no_ports_left_a_reservation_fails_until_a_leg_goes() {
+    let site = Site::new(4, 20_000..=20_007, false);
+    let mut calls = [(); 3].map(|()| site.open());
+    let ports = calls.each_mut().map(|call| site.reserve(&mut **call, 1, Some(4000), 5070).ok());
+    assert_eq!(ports, [Some(20_000), Some(20_004), None]);
+    assert!(site.reserve(&mut *calls[2], 2, Some(4002), 5070).is_ok());
+    calls[0].remove(Instant::now(), ParticipantId(1));
+    assert_eq!(site.reserve(&mut *calls[2], 3, Some(4000), 5070), Ok(20_000));
+}
+
+#[test]
+fn ports_that_another_program_holds_or_a_local_peer_names_are_passed_over() {
+    let site = Site::new(5, 20_000..=20_099, false);
+    let _other = UdpSocket::bind((site.ip, 20_001)).unwrap();
+    let mut call = site.open();
+    let ports = [1, 2].map(|n| site.reserve(&mut *call, n, Some(20_008), 5070).unwrap());
+    assert_eq!(ports, [20_004, 20_012]);
+}
+
+#[test]
+fn a_strangers_packets_are_dropped_and_counted() {
+    let site = Site::new(6, 20_000..=20_099, false);
+    let mut call = site.open();
+    let [talker, listener] = [1, 2].map(|n| site.join(&mut *call, n, |_, _| {}));
+    let stranger = talker.elsewhere(site.ip);
+    stranger.send_floor(Kind::Request);
+    talker.take_the_floor();
+    stranger.speak(666);
+    talker.speak(1);
+    assert_eq!((listener.next_speech(), site.losses("stranger")), (1, 2));
+}
+
+#[test]
+fn with_latching_a_leg_follows_its_first_packet_once_and_only_on_its_own_host() {
+    let site = Site::new(7, 20_000..=20_099, true);
+    let mut call = site.open();
+    let [in_sdp, listener] = [1, 2].map(|n| site.join(&mut *call, n, |_, _| {}));
+    let (stranger, behind_nat, latecomer) = (
+        in_sdp.elsewhere([127, 0, 0, 77].into()),
+        in_sdp.elsewhere(site.ip),
+        in_sdp.elsewhere(site.ip),
+    );
+    stranger.send_floor(Kind::Request);
+    behind_nat.take_the_floor();
+    for (client, number) in
+        [(&stranger, 666), (&behind_nat, 1), (&latecomer, 667), (&in_sdp, 668), (&behind_nat, 2)]
+    {
+        client.speak(number);
+    }
+    assert_eq!([listener.next_speech(), listener.next_speech()], [1, 2]);
+    assert_eq!(site.losses("stranger"), 4);
+}
+
+#[test]
+fn nothing_is_sent_to_our_own_media_or_sip_ports() {
+    let site = Site::new(8, 20_000..=20_099, false);
+    let sip = UdpSocket::bind((site.ip, 5060)).unwrap();
+    let mut call = site.open();
+    let talker = site.join(&mut *call, 1, |_, _| {});
+    site.join(&mut *call, 2, |participant, ours| {
+        participant.speech.address = SocketAddr::new(site.ip, ours.speech_port);
+        participant.floor.as_mut().unwrap().address = SocketAddr::new(site.ip, ours.floor_port);
+    });
+    site.join(&mut *call, 3, |participant, _| {
+        participant.speech.address = sip.local_addr().unwrap()
+    });
+    let listener = site.join(&mut *call, 4, |_, _| {});
+    talker.take_the_floor();
+    for number in 1..=3 {
+        talker.speak(number);
+        assert_eq!(listener.next_speech(), number);
+    }
+    sip.set_nonblocking(true).unwrap();
+    assert!(sip.recv(&mut [0; 64]).is_err());
+    assert!(site.relay.shared.counters.losses().all(|(_, count)| count == 0));
+}
+
+#[test]
+fn the_media_thread_runs_a_timer_that_call_control_has_set() {
+    let site = Site::new(9, 20_000..=20_099, false);
+    let (sender, events) = std::sync::mpsc::channel();
+    let setup = CallSetup {
+        hang_time: Some(Duration::from_millis(5)),
+        ..CallSetup::usual(CallKind::Prearranged)
+    };
+    let mut call = site
+        .relay
+        .open(
+            &setup,
+            crate::floor::EventSink(std::sync::Arc::new(move |event| sender.send(event).is_ok())),
+        )
+        .unwrap();
+    site.join(&mut *call, 1, |_, _| {});
+    assert_eq!(
+        events.recv_timeout(Duration::from_secs(20)),
+        Ok(crate::floor::FloorEvent::Inactive)
+    );
+    call.release(Instant::now());
+    assert!(lock(&site.relay.shared.agenda).calls.is_empty());
+}
+
+#[test]
+fn the_sockets_mark_their_packets_with_the_dscp() {
+    let set = crate::media::ports::PortSet::bind(0, "127.0.0.1:0".parse().unwrap(), 34).unwrap();
+    for channel in [crate::media::wire::Channel::Speech, crate::media::wire::Channel::Floor] {
+        assert_eq!(socket2::SockRef::from(set.socket(channel)).tos_v4().unwrap(), 0b1000_1000);
+    }
+}
