@@ -36,16 +36,19 @@
 mod cli;
 mod config;
 mod controlling;
+mod daemon;
 mod directory;
 pub mod floor;
 mod mcptt;
 mod media;
+mod observe;
 mod server;
 mod sip;
+mod store;
 mod transport;
 
 /// The entry point of the binary. It is no part of the library's API.
 #[doc(hidden)]
 pub use crate::cli::main;
 pub use crate::config::{Config, ConfigError};
-pub use crate::server::{Server, StartError};
+pub use crate::daemon::{Server, StartError};

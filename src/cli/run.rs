@@ -8,8 +8,8 @@ use super::logging::{self, LogFormat};
 use super::{Outcome, print};
 use crate::config::Config;
 use crate::config::settings::Plane;
+use crate::daemon::Server;
 use crate::floor::speech_ports;
-use crate::server::Server;
 
 /// Descriptors needed besides those of TCP connections and media ports.
 const SPARE_DESCRIPTORS: u64 = 256;
@@ -37,7 +37,11 @@ async fn serve(config: Config) -> Outcome {
         tokio::select! {
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
-            _ = hang_up.recv() => tracing::warn!("SIGHUP is ignored: this version reads its configuration only at start"),
+            _ = hang_up.recv() => {
+                // It logs its own outcome.
+                let control = server.control();
+                tokio::spawn(async move { control.reload().await });
+            }
             () = server.failed() => return Err("the server has stopped after an internal error".into()),
         }
     }

@@ -28,8 +28,6 @@ pub(super) use key;
 
 /// Names that are reserved for features this version lacks: the scope, the name and the feature.
 const UNSUPPORTED: &[(&str, &str, &str)] = &[
-    ("", "http", "the HTTP interface"),
-    ("", "state", "keeping state on disk"),
     ("", "participating", "the participating function"),
     ("user", "password", "digest authentication"),
     ("group", "constituents", "a temporary group"),

@@ -16,14 +16,14 @@ mod value;
 mod warnings;
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use self::error::ConfigError;
 use self::error::{Place, all};
 use self::input::{document, environment, files};
-use self::settings::{Controlling, Floor, Limits, Media, Sip};
-use crate::directory::Directory;
+use self::settings::{Controlling, Floor, Http, Limits, Media, Sip, State};
+use crate::directory::{Directory, Group};
 
 /// The annotated example: the name and the text of each file.
 pub(crate) const EXAMPLE: &[(&str, &str)] = &[
@@ -41,7 +41,11 @@ pub struct Config {
     pub(crate) media: Media,
     pub(crate) floor: Floor,
     pub(crate) limits: Limits,
+    pub(crate) http: Option<Http>,
+    pub(crate) state: Option<State>,
     pub(crate) directory: Arc<Directory>,
+    /// What it was loaded from. `None` if that was a text.
+    paths: Option<Vec<PathBuf>>,
     /// Where each of `sip.listen` was set. Empty for the default.
     listen_places: Vec<Place>,
     /// One sentence for each setting or file that has no effect.
@@ -86,11 +90,37 @@ impl Config {
         };
         layers.extend(environment::read(variables)?);
         let mut config = section::resolve(&layers)?;
+        config.paths = Some(paths.iter().map(|path| path.as_ref().to_owned()).collect());
         config.ignored.extend(layers.iter().filter_map(warnings::empty_file));
         Ok(config)
     }
 
-    /// Every setting, defaults included, as TOML that loads back to the same configuration.
+    /// The users and groups that the same paths hold now, and the warnings. A changed setting of any
+    /// other kind is among those, since only a restart applies it.
+    pub(crate) fn read_again(&self) -> Result<(Arc<Directory>, Vec<String>), ConfigError> {
+        let paths = self
+            .paths
+            .as_ref()
+            .ok_or_else(|| Place::Default.error("this configuration was not loaded from files"))?;
+        let new = Self::load(paths)?;
+        let changed = [
+            ("[sip]", new.sip != self.sip),
+            ("[controlling]", new.controlling != self.controlling),
+            ("[media]", new.media != self.media),
+            ("[floor]", new.floor != self.floor),
+            ("[limits]", new.limits != self.limits),
+            ("[http]", new.http != self.http),
+            ("[state]", new.state != self.state),
+        ];
+        let waiting = changed.into_iter().filter(|&(_, has_changed)| has_changed);
+        let mut warnings = new.warnings();
+        warnings.extend(waiting.map(|(section, _)| {
+            format!("{section} has changed, and stays as it was until a restart")
+        }));
+        Ok((new.directory, warnings))
+    }
+
+    /// Every setting but the secrets, defaults included, as TOML that loads back to the same configuration.
     pub(crate) fn to_toml(&self) -> String {
         section::write(self)
     }
@@ -103,5 +133,17 @@ impl Config {
     /// Where `sip.listen[index]` was set: a file and line, a variable's name, or "the default".
     pub(crate) fn listen_origin(&self, index: usize) -> String {
         self.listen_places.get(index).unwrap_or(&Place::Default).to_string()
+    }
+}
+
+/// One `[[group]]` table.
+pub(crate) fn group_to_toml(group: &Group) -> String {
+    section::group::write(group)
+}
+
+pub(crate) fn group_from_toml(text: &str) -> Result<Group, ConfigError> {
+    match Config::from_toml(text)?.directory.groups() {
+        [group] => Ok(Group::clone(group)),
+        _ => Err(Place::Default.error("expected exactly one [[group]]")),
     }
 }

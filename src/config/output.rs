@@ -2,11 +2,12 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
 
-use super::settings::{Advertised, Plane};
+use super::settings::{Advertised, Plane, Secret};
 use super::value::{Keyword, duration};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
@@ -46,6 +47,7 @@ spellings! {
     bool, u8, usize => |value| value.to_string();
     String, IpAddr, IpNet, SocketAddr, Identity, UserId, GroupId, Codec => |value| quoted(value);
     GroupKind, Plane, RequiredPolicy, Right => |keyword| quoted(keyword.spelling());
+    PathBuf => |path| quoted(path.display());
     Duration => |length| quoted(duration::spelling(*length));
     TimeLimit => |limit| quoted(limit.finite().map_or("infinite".to_owned(), duration::spelling));
     RangeInclusive<u16> => |ports| quoted(format!("{}-{}", ports.start(), ports.end()));
@@ -53,6 +55,12 @@ spellings! {
         Some(port) => quoted(format!("{}:{port}", address.host)),
         None => quoted(&address.host),
     };
+}
+
+impl ToToml for Secret {
+    fn to_toml(&self) -> Option<String> {
+        None
+    }
 }
 
 impl ToToml for Rights {

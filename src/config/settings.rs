@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
@@ -98,4 +99,34 @@ pub(crate) struct Limits {
     pub calls: usize,
     pub transactions: usize,
     pub connections: usize,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Http {
+    /// On loopback, unless there is a token.
+    pub listen: SocketAddr,
+    pub token: Option<Secret>,
+    /// How much memory recent calls and their messages may take, in MiB.
+    pub history_mb: usize,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct State {
+    pub dir: PathBuf,
+}
+
+/// A token or a password. It has no way to be printed.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Secret(pub(super) String);
+
+impl Secret {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Secret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Secret")
+    }
 }

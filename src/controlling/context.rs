@@ -23,7 +23,7 @@ use crate::sip::{self, Transport};
 /// Starts the user part of a session identity. The call's tag follows.
 pub(super) const SESSION_PREFIX: &str = "session-";
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub psi: Identity,
     pub invite_timeout: Duration,
@@ -32,6 +32,8 @@ pub(crate) struct Settings {
     /// TNG2.
     pub emergency_time_limit: Option<Duration>,
     pub private_max_duration: Option<Duration>,
+    /// How long a roster NOTIFY may wait for the talker.
+    pub notify_hold: Duration,
     /// Resource-Priority for a normal, an imminent peril and an emergency call.
     pub resource_priority: [String; 3],
 }
@@ -42,9 +44,11 @@ impl Settings {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Context {
     pub settings: Settings,
     pub sip: Arc<sip::Settings>,
+    /// For its users. An actor is handed its group, which the API may have made.
     pub directory: Arc<Directory>,
     pub plane: Arc<dyn FloorControl>,
     /// Carries an event to the call with this identity. `false` if it could not.
@@ -63,6 +67,10 @@ pub(super) struct Side<'a> {
 }
 
 impl Context {
+    pub fn with_directory(&self, directory: Arc<Directory>) -> Self {
+        Self { directory, ..self.clone() }
+    }
+
     pub(super) fn side_of(&self, flow: Flow) -> Side<'_> {
         Side {
             local: self.sip.listeners.local(flow.listener, Some(flow.remote.ip())),
@@ -124,7 +132,7 @@ impl Context {
         Media::open(now, &*self.plane, call, codec.clone(), events).map_err(no_media)
     }
 
-    pub(super) fn date(&self, at: Instant) -> SystemTime {
+    pub fn date(&self, at: Instant) -> SystemTime {
         self.epoch.1 + at.saturating_duration_since(self.epoch.0)
     }
 }
@@ -149,7 +157,7 @@ impl std::fmt::Display for Side<'_> {
 }
 
 /// Counts the calls of all actors against the limit.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Quota {
     limit: usize,
     used: Arc<AtomicUsize>,

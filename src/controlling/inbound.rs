@@ -1,11 +1,13 @@
 //! A request outside any dialog, with its bodies read and its sender known.
 
-use super::Context;
 use super::party::wants_privacy;
+use super::{Context, News};
 use crate::directory::Reach;
+use crate::floor::CallKind;
 use crate::mcptt::identity::{GroupId, Identity, UserId};
-use crate::mcptt::info::Info;
+use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::resource_list::{self, Entry};
+use crate::observe::About;
 use crate::sip::Method;
 use crate::sip::address::Address;
 use crate::sip::body::Body;
@@ -76,9 +78,29 @@ impl Inbound {
     }
 
     /// Reports the deviations, and sends the refusal if that is the outcome.
-    pub(super) fn conclude<T>(&mut self, io: &mut Io, outcome: Result<T, Refusal>) -> Option<T> {
+    pub(super) fn conclude<T>(
+        &mut self,
+        io: &mut Io,
+        news: &mut News,
+        outcome: Result<T, Refusal>,
+    ) -> Option<T> {
+        news.refused
+            .extend(outcome.is_err().then(|| (self.incoming.call_id.clone(), self.about())));
         let _ = io.judge(&self.incoming, std::mem::take(&mut self.deviations));
         outcome.map_err(|refusal| self.span().in_scope(|| io.refuse(&self.incoming, &refusal))).ok()
+    }
+
+    pub fn about(&self) -> About {
+        let kind = self.info.session_type.and_then(|session_type| match session_type {
+            SessionType::Prearranged if self.info.broadcast == Some(true) => {
+                Some(CallKind::Broadcast)
+            }
+            SessionType::Prearranged => Some(CallKind::Prearranged),
+            SessionType::Chat => Some(CallKind::Chat),
+            SessionType::Private => Some(CallKind::Private),
+            SessionType::Other => None,
+        });
+        About { kind, group: self.group.clone(), user: Some(self.caller.clone()) }
     }
 
     /// Puts the group and the user into the log line of a refusal.

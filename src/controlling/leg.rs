@@ -1,6 +1,7 @@
 //! One user's session in a call: its media, and what it has been told of the call's priority.
 
 use bytes::Bytes;
+use bytestring::ByteString;
 
 use super::Context;
 use super::party::Party;
@@ -11,6 +12,7 @@ use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
 use crate::mcptt::sdp::{Description, NO_ANSWER};
 use crate::mcptt::tags::check_invitee_contact;
+use crate::observe::{Note, ParticipantState, ParticipantStatus, What};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::body::{Body, SDP};
@@ -28,7 +30,7 @@ use crate::sip::write::Content;
 pub(super) struct Leg {
     pub tag: Tag,
     /// For the log.
-    pub call_id: String,
+    pub call_id: ByteString,
     pub stream: Stream,
     /// The priority at which the peer knows the call.
     pub told: CallPriority,
@@ -51,7 +53,7 @@ fn not_acceptable(why: impl Into<String>) -> Refusal {
 
 impl Leg {
     pub fn new(agent: &Agent, tag: Tag, stream: Stream, told: CallPriority) -> Self {
-        Self { tag, call_id: agent.call_id(tag).to_owned(), stream, told, telling: None }
+        Self { tag, call_id: agent.call_id(tag).into(), stream, told, telling: None }
     }
 
     pub fn user(&self) -> &UserId {
@@ -60,6 +62,15 @@ impl Leg {
 
     pub fn party(&self) -> Party {
         Party { user: self.user().clone(), anonymous_id: self.stream.profile.anonymous_id.clone() }
+    }
+
+    pub fn note(&self, what: What, call: Tag) -> Note {
+        Note::new(what, Some(self.user())).in_call(call).call_id(&self.call_id)
+    }
+
+    pub fn status(&self, state: ParticipantState) -> ParticipantStatus {
+        let Party { user, anonymous_id } = self.party();
+        ParticipantStatus { user, anonymous_id, state, call_id: self.call_id.clone() }
     }
 
     /// Takes the 200 of an invited user, and lets them in.

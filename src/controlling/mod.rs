@@ -14,27 +14,65 @@ mod priority;
 mod private;
 mod route;
 
+use std::sync::Arc;
 use std::time::Instant;
+
+use bytestring::ByteString;
 
 pub(crate) use self::context::{Context, Quota, Settings};
 pub(crate) use self::group::GroupActor;
 pub(crate) use self::inbound::Inbound;
 pub(crate) use self::private::PrivateCall;
 pub(crate) use self::route::{Destination, Target, not_found, route};
+use crate::directory::Group;
+use crate::directory::facts::Fact;
 use crate::floor::FloorEvent;
+use crate::mcptt::identity::UserId;
+use crate::observe::{About, CallStatus, Note};
 use crate::sip::agent::Agent;
 use crate::sip::link::{Input, Tag};
 
 /// What an actor is sent.
-#[derive(Debug)]
 pub(crate) enum Mail {
     /// A request outside any dialog.
     Request(Box<Inbound>),
     Sip(Input),
     /// From the media plane, about the call with this identity.
     Floor(Tag, FloorEvent),
-    /// End every call and subscription.
-    Shutdown,
+    Order(Order),
+}
+
+/// What the server itself tells an actor. One that does not concern the actor is ignored.
+pub(crate) enum Order {
+    Affiliate(UserId, bool),
+    /// Take this user out of the call.
+    Remove(UserId),
+    /// End the call, for this cause.
+    Release(&'static str),
+    ClearEmergency,
+    /// Take up these facts. It comes before any other mail.
+    Restore(Vec<Fact>),
+    /// Work from this context, and with this definition of the group.
+    Reconfigure(Arc<Context>, Option<Arc<Group>>),
+    /// End every call and subscription for this cause, and forget all else without a word.
+    Retire(&'static str),
+}
+
+/// What a turn has brought about, besides messages.
+#[derive(Debug, Default)]
+pub(crate) struct News {
+    pub notes: Vec<Note>,
+    /// What is known of each request that was refused, by Call-ID.
+    pub refused: Vec<(ByteString, About)>,
+    /// The facts that have changed.
+    pub facts: Vec<Fact>,
+}
+
+impl News {
+    fn note(&mut self, note: Note) {
+        note.log();
+        self.notes.push(note);
+    }
 }
 
 /// A machine that the router sends mail to. It leaves what it sends in its agent.
@@ -47,6 +85,20 @@ pub(crate) trait Actor: Send {
     fn poll_timeout(&self) -> Option<Instant>;
 
     fn agent(&mut self) -> &mut Agent;
+
+    fn take_news(&mut self) -> News;
+
+    /// The identity of its call, if it has one.
+    fn call(&self) -> Option<Tag>;
+
+    fn status(&self) -> Option<CallStatus>;
+
+    fn dialogs(&self) -> usize;
+
+    /// All that it knows beyond the configuration.
+    fn facts(&self) -> Vec<Fact> {
+        Vec::new()
+    }
 
     /// Whether a new actor would be no different, so that this one can go.
     fn is_blank(&self) -> bool;

@@ -34,6 +34,11 @@ impl AnonymousIds {
         }
     }
 
+    /// Takes over an anonymous ID that was given out earlier.
+    pub fn adopt(&mut self, party: &Party) {
+        self.0.extend(party.anonymous_id.clone().map(|id| (party.user.clone(), id)));
+    }
+
     pub fn party(&self, user: &UserId) -> Party {
         Party { user: user.clone(), anonymous_id: self.0.get(user).cloned() }
     }

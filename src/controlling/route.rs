@@ -1,10 +1,7 @@
 //! Telling requests apart (TS 24.379 6.3.1).
 
-use std::sync::Arc;
-
 use super::context::SESSION_PREFIX;
 use super::{Context, Inbound, group};
-use crate::directory::Group;
 use crate::mcptt::identity::{GroupId, Identity};
 use crate::mcptt::info::SessionType;
 use crate::mcptt::warning::NO_SUCH_CALL;
@@ -28,7 +25,7 @@ pub(crate) enum Target {
 }
 
 impl Target {
-    pub fn of(cx: &Context, uri: &Uri<'_>) -> Option<Self> {
+    pub fn of(cx: &Context, uri: &Uri<'_>, is_group: impl Fn(&GroupId) -> bool) -> Option<Self> {
         let psi = &cx.settings.psi;
         if uri.as_str() == psi.as_str()
             || (psi.uri().has_same_user(uri) && cx.sip.listeners.are_named_by(uri))
@@ -40,7 +37,7 @@ impl Target {
             uri.as_str().strip_suffix(uri.params.as_str()).filter(|_| uri.params.has("transport"));
         let named = |text| match Identity::parse(text).ok()? {
             id if id == *psi => Some(Self::Service),
-            id => cx.directory.group(&GroupId(id)).map(|group| Self::Group(group.id.clone())),
+            id => Some(GroupId(id)).filter(&is_group).map(Self::Group),
         };
         let session =
             || uri.user.strip_prefix(SESSION_PREFIX).map(|tag| Self::Session(Tag::parse(tag)));
@@ -51,7 +48,8 @@ impl Target {
 /// Who takes a request.
 #[derive(Debug)]
 pub(crate) enum Destination {
-    Group(Arc<Group>),
+    /// The actor of this group, if there is such a group.
+    Group(GroupId),
     /// A new actor.
     PrivateCall,
     /// This actor, if it is still there.
@@ -92,8 +90,7 @@ pub(crate) fn route(
             if let Target::Group(id) = target {
                 request.group = Some(id);
             }
-            let group = request.group.as_ref().and_then(|id| cx.directory.group(id));
-            group.cloned().map_or(Destination::Nowhere, Destination::Group)
+            request.group.clone().map_or(Destination::Nowhere, Destination::Group)
         }
     };
     Ok((destination, request))

@@ -1,5 +1,6 @@
 //! Who exists and what they may do: users, groups, members and rights.
 
+pub(crate) mod facts;
 mod group;
 mod rights;
 

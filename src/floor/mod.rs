@@ -104,6 +104,11 @@ pub trait FloorSession: Send {
     /// Ends the call's media and frees all that it still holds. No method is called after this.
     fn release(&mut self, now: Instant);
 
+    /// How the floor stands, for the console and the API.
+    fn status(&self) -> FloorStatus {
+        FloorStatus::default()
+    }
+
     /// When to call [`Self::handle_timeout`]. For a plane that has no clock of its own.
     fn deadline(&self) -> Option<Instant> {
         None
@@ -115,10 +120,24 @@ pub trait FloorSession: Send {
     }
 }
 
+/// The floor at one moment.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FloorStatus {
+    /// Who is heard.
+    pub talker: Option<ParticipantId>,
+    /// Who waits, the next talker first.
+    pub queue: Vec<ParticipantId>,
+    /// The name and the deadline of each timer that runs.
+    pub timers: Vec<(&'static str, Instant)>,
+}
+
 /// What is known of a call when it starts.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct CallSetup {
+    /// The call's ID in the HTTP API.
+    pub id: String,
     /// The MCPTT group ID; `None` for a private call.
     pub group: Option<String>,
     /// How the call came about.
@@ -253,6 +272,7 @@ impl CallSetup {
     /// With floor control, and a hang time of 30 s.
     pub(crate) fn usual(kind: CallKind) -> Self {
         Self {
+            id: "call".to_owned(),
             group: None,
             kind,
             has_floor_control: true,

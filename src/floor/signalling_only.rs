@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use super::{
-    CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, Grant, LocalMedia,
-    MediaError, Participant, ParticipantId, Reservation, speech_ports,
+    CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, FloorStatus, Grant,
+    LocalMedia, MediaError, Participant, ParticipantId, Reservation, speech_ports,
 };
 
 #[derive(Debug, Clone)]
@@ -81,6 +81,13 @@ impl FloorSession for Session {
     fn set_priority(&mut self, _: Instant, _: CallPriority, _: Option<ParticipantId>) {}
 
     fn release(&mut self, _: Instant) {}
+
+    fn status(&self) -> FloorStatus {
+        FloorStatus {
+            timers: self.t4.map(|deadline| ("T4", deadline)).into_iter().collect(),
+            ..FloorStatus::default()
+        }
+    }
 
     fn deadline(&self) -> Option<Instant> {
         self.t4

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorChannel, FloorControl, FloorRequest, FloorSession,
-    Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation, SpeechFormat,
-    SpeechStream,
+    FloorStatus, Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation,
+    SpeechFormat, SpeechStream,
 };
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::{
@@ -126,6 +126,10 @@ impl Media {
         self.session.set_priority(self.now, priority, by.map(|stream| stream.id));
     }
 
+    pub fn status(&self) -> FloorStatus {
+        self.session.status()
+    }
+
     pub fn deadline(&self) -> Option<Instant> {
         self.session.deadline()
     }
@@ -223,6 +227,15 @@ impl Stream {
             self.floor_request(terms).map(|_| FloorRequest { takes_grant_in_answer: false });
         let grant = self.update(media, request);
         self.answer(media, request, grant)
+    }
+
+    /// The group has changed its mind about this member. A higher floor priority than was agreed is
+    /// theirs only as far as their own SDP asked for it.
+    pub fn set_rights(&mut self, media: &mut Media, priority: u8, is_receive_only: bool) {
+        if (self.profile.priority, self.profile.is_receive_only) != (priority, is_receive_only) {
+            (self.profile.priority, self.profile.is_receive_only) = (priority, is_receive_only);
+            self.update(media, None);
+        }
     }
 
     /// Only the traits of the stream itself are repeated to the peer.

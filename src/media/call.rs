@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rand::rngs::SmallRng;
@@ -15,11 +16,14 @@ use super::fanout::{Fanout, Form, Source};
 use super::playout::Playout;
 use super::wire::{Channel, Port, Wire};
 use crate::floor::arbiter::{self, Arbiter, Output};
-use crate::floor::packet::Message;
-use crate::floor::{CallPriority, CallSetup, EventSink, Grant, Participant, ParticipantId};
+use crate::floor::packet::{Kind, Message};
+use crate::floor::{
+    CallPriority, CallSetup, EventSink, FloorStatus, Grant, Participant, ParticipantId,
+};
 use crate::sip::timer::earliest;
 
 pub(super) struct Call {
+    id: Arc<str>,
     /// `None` for a call without floor control, in which everyone is heard.
     arbiter: Option<Arbiter>,
     legs: BTreeMap<ParticipantId, Leg>,
@@ -34,6 +38,9 @@ pub(super) struct Call {
 
 #[derive(Debug)]
 struct Leg {
+    user: Arc<str>,
+    /// When they first asked for the floor, while they wait for it.
+    requested: Option<Instant>,
     port: Port,
     /// By [`Channel`]. `None` where nothing may be sent.
     addresses: [Option<SocketAddr>; 2],
@@ -54,6 +61,7 @@ impl Call {
     ) -> Self {
         let arbiter = setup.has_floor_control.then(|| Arbiter::new(floor, setup, rng));
         Self {
+            id: setup.id.as_str().into(),
             arbiter,
             legs: BTreeMap::new(),
             fanouts: SmallVec::new(),
@@ -89,7 +97,13 @@ impl Call {
                 clock_rate,
             )
         });
+        let requested = participant
+            .floor_request
+            .map(|_| now)
+            .or(self.legs.get(&participant.id).and_then(|leg| leg.requested));
         let leg = Leg {
+            user: participant.user.as_str().into(),
+            requested,
             port,
             addresses,
             forms: forms.collect(),
@@ -154,18 +168,36 @@ impl Call {
     ) -> Result<(), Loss> {
         let outcome = match channel {
             Channel::Speech => self.handle_speech(now, wire, id, bytes),
-            Channel::Floor => self.handle_floor(now, id, bytes),
+            Channel::Floor => self.handle_floor(now, wire, id, bytes),
         };
         self.flush(wire);
         outcome
     }
 
-    fn handle_floor(&mut self, now: Instant, id: ParticipantId, bytes: &[u8]) -> Result<(), Loss> {
-        let arbiter =
-            self.arbiter.as_mut().filter(|_| self.legs.contains_key(&id)).ok_or(Loss::Stranger)?;
-        Message::read_all(bytes)
-            .ok_or(Loss::Malformed)?
-            .for_each(|message| arbiter.handle_message(now, id, &message));
+    fn handle_floor(
+        &mut self,
+        now: Instant,
+        wire: &mut impl Wire,
+        id: ParticipantId,
+        bytes: &[u8],
+    ) -> Result<(), Loss> {
+        let (arbiter, leg) =
+            self.arbiter.as_mut().zip(self.legs.get_mut(&id)).ok_or(Loss::Stranger)?;
+        let mut messages = Message::read_all(bytes).ok_or(Loss::Malformed)?.peekable();
+        if let (Some(_), Some(address)) = (messages.peek(), leg.addresses[Channel::Floor as usize])
+        {
+            wire.note_floor([&self.id, &leg.user], &leg.port, address, false, bytes);
+        }
+        for message in messages {
+            match message.kind {
+                Kind::Request if arbiter.talker() != Some(id) => {
+                    leg.requested = leg.requested.or(Some(now))
+                }
+                Kind::Release => leg.requested = None,
+                _ => {}
+            }
+            arbiter.handle_message(now, id, &message);
+        }
         Ok(())
     }
 
@@ -255,16 +287,30 @@ impl Call {
         ])
     }
 
+    pub fn status(&self) -> FloorStatus {
+        self.arbiter.as_ref().map(Arbiter::status).unwrap_or_default()
+    }
+
+    fn send(&mut self, wire: &mut impl Wire, id: ParticipantId, message: &Message) {
+        let Some(Leg { user, requested, port, addresses: [_, Some(address)], .. }) =
+            self.legs.get_mut(&id)
+        else {
+            return;
+        };
+        let bytes = message.write();
+        wire.send_floor(port, &bytes, *address);
+        wire.note_floor([&self.id, user], port, *address, true, &bytes);
+        let answered = requested.take_if(|_| matches!(message.kind, Kind::Granted | Kind::Deny));
+        answered
+            .into_iter()
+            .filter(|_| message.kind == Kind::Granted)
+            .for_each(|requested| wire.note_grant(requested));
+    }
+
     fn flush(&mut self, wire: &mut impl Wire) {
         while let Some(output) = self.arbiter.as_mut().and_then(Arbiter::poll_output) {
             match output {
-                Output::Send(id, message) => {
-                    if let Some(Leg { port, addresses: [_, Some(address)], .. }) =
-                        self.legs.get(&id)
-                    {
-                        wire.send_floor(port, &message.write(), *address);
-                    }
-                }
+                Output::Send(id, message) => self.send(wire, id, &message),
                 Output::Event(event) => drop(self.events.send(event)),
                 Output::DiscardSpeech => self.playout = None,
             }

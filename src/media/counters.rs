@@ -2,6 +2,19 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use prometheus_client::metrics::histogram::Histogram;
+use tokio::sync::mpsc;
+
+use crate::observe::FloorPacket;
+
+/// Where floor control is reported, if anyone watches.
+#[derive(Debug)]
+pub(crate) struct Tap {
+    /// What does not fit is left out of the record. The packets themselves never wait for it.
+    pub packets: mpsc::Sender<FloorPacket>,
+    pub grant_seconds: Histogram,
+}
+
 /// Why a packet went no further.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Loss {
@@ -24,9 +37,14 @@ impl Loss {
 #[derive(Debug, Default)]
 pub(crate) struct Counters {
     losses: [AtomicU64; Loss::NAMES.len()],
+    pub(super) tap: Option<Tap>,
 }
 
 impl Counters {
+    pub(super) fn new(tap: Option<Tap>) -> Self {
+        Self { tap, ..Self::default() }
+    }
+
     pub(super) fn lose(&self, loss: Loss, packets: usize) {
         self.losses[loss as usize].fetch_add(packets as u64, Ordering::Relaxed);
     }

@@ -27,6 +27,8 @@ use rand::SeedableRng;
 use rand::rngs::{SmallRng, StdRng};
 
 use self::call::Call;
+use self::counters::Counters;
+pub(crate) use self::counters::Tap;
 use self::ports::{Bound, Pool};
 use self::relay::{Shared, SharedCall};
 use self::session::Session;
@@ -89,7 +91,7 @@ pub(crate) struct Relay {
 }
 
 impl Relay {
-    pub fn start(settings: Settings, rng: StdRng) -> io::Result<Self> {
+    pub fn start(settings: Settings, tap: Option<Tap>, rng: StdRng) -> io::Result<Self> {
         let (poll, bound) = (Poll::new()?, Bound::default());
         let pool = Pool::new(
             settings.ports.clone(),
@@ -97,7 +99,8 @@ impl Relay {
             poll.registry().try_clone()?,
             bound.clone(),
         );
-        let (counters, agenda, calls_opened, is_stopping) = Default::default();
+        let (counters, (agenda, calls_opened, is_stopping)) =
+            (Counters::new(tap), Default::default());
         let waker = Waker::new(poll.registry(), worker::WAKE)?;
         let shared = Arc::new(Shared {
             settings,
@@ -113,6 +116,25 @@ impl Relay {
             .name("media".to_owned())
             .spawn(move || worker::run(&for_thread, poll, &bound))?;
         Ok(Self { shared, rng: Mutex::new(rng) })
+    }
+
+    pub fn monitor(&self) -> Monitor {
+        Monitor(self.shared.clone())
+    }
+}
+
+/// Reads the relay's figures from any thread.
+#[derive(Clone)]
+pub(crate) struct Monitor(Arc<Shared>);
+
+impl Monitor {
+    pub fn ports_in_use(&self) -> usize {
+        3 * lock(&self.0.pool).sets_in_use()
+    }
+
+    /// Dropped packets, by reason.
+    pub fn losses(&self) -> Vec<(&'static str, u64)> {
+        self.0.counters.losses().collect()
     }
 }
 

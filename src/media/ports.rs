@@ -184,6 +184,10 @@ impl Pool {
         })
     }
 
+    pub fn sets_in_use(&self) -> usize {
+        self.hosts.values().map(|host| host.all.len() - host.free.len()).sum()
+    }
+
     pub fn hold(&mut self, set: &Port) {
         self.holders[set.index] += 1;
     }

@@ -15,6 +15,7 @@ use super::call::Call;
 use super::counters::Counters;
 use super::ports::Pool;
 use super::{Settings, lock};
+use crate::floor::FloorStatus;
 
 pub(super) struct Shared {
     pub settings: Settings,
@@ -40,6 +41,10 @@ pub(super) struct SharedCall {
 }
 
 impl SharedCall {
+    pub fn status(&self) -> FloorStatus {
+        lock(&self.state).0.status()
+    }
+
     pub fn new(number: u64, call: Call) -> Arc<Self> {
         Arc::new(Self { number, state: Mutex::new((call, None)) })
     }

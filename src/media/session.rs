@@ -9,8 +9,8 @@ use super::lock;
 use super::relay::{Shared, SharedCall};
 use super::wire::{Port, Sockets};
 use crate::floor::{
-    CallPriority, FloorSession, Grant, LocalMedia, MediaError, Participant, ParticipantId,
-    Reservation,
+    CallPriority, FloorSession, FloorStatus, Grant, LocalMedia, MediaError, Participant,
+    ParticipantId, Reservation,
 };
 
 /// How many of its own sets a call looks at for a new leg.
@@ -192,6 +192,10 @@ impl FloorSession for Session {
         self.shared.with_call(now, &self.call, |call| {
             call.set_priority(&mut Sockets::new(&self.shared.counters), priority, by)
         });
+    }
+
+    fn status(&self) -> FloorStatus {
+        self.call.status()
     }
 
     fn release(&mut self, now: Instant) {

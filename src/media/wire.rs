@@ -2,11 +2,13 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Instant;
 
 pub(super) use super::batch::Recipients;
 use super::batch::Sender;
 use super::counters::{Counters, Loss};
 use super::ports::PortSet;
+use crate::observe::FloorPacket;
 
 /// A participant's two flows of packets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +23,20 @@ pub(super) trait Wire {
     fn send_floor(&mut self, port: &Port, bytes: &[u8], to: SocketAddr);
 
     fn send_speech(&mut self, port: &Port, bytes: &[u8], to: &Recipients);
+
+    /// Reports a floor control datagram of `[call, user]`, to or from `remote`.
+    fn note_floor(
+        &mut self,
+        _whose: [&Arc<str>; 2],
+        _port: &Port,
+        _remote: SocketAddr,
+        _is_sent: bool,
+        _bytes: &[u8],
+    ) {
+    }
+
+    /// Reports that a request made at this time has just been granted.
+    fn note_grant(&mut self, _requested: Instant) {}
 }
 
 /// The real sockets. A packet that the system will not take at once is lost, as it would be on the way.
@@ -35,7 +51,40 @@ impl<'a> Sockets<'a> {
     }
 }
 
+#[expect(clippy::disallowed_methods, reason = "what is measured is the real time")]
 impl Wire for Sockets<'_> {
+    fn note_floor(
+        &mut self,
+        [call, user]: [&Arc<str>; 2],
+        port: &Port,
+        remote: SocketAddr,
+        is_sent: bool,
+        bytes: &[u8],
+    ) {
+        if let Some(tap) = &self.counters.tap {
+            let (call, user, local) = (
+                call.clone(),
+                user.clone(),
+                SocketAddr::new(port.address.ip(), port.address.port() + 2),
+            );
+            let _ = tap.packets.try_send(FloorPacket {
+                call,
+                user,
+                is_sent,
+                local,
+                remote,
+                bytes: bytes.to_vec().into(),
+                at: Instant::now(),
+            });
+        }
+    }
+
+    fn note_grant(&mut self, requested: Instant) {
+        if let Some(tap) = &self.counters.tap {
+            tap.grant_seconds.observe(requested.elapsed().as_secs_f64());
+        }
+    }
+
     fn send_floor(&mut self, port: &Port, bytes: &[u8], to: SocketAddr) {
         if port.socket(Channel::Floor).send_to(bytes, to).is_err() {
             self.counters.lose(Loss::Unsent, 1);

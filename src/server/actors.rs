@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use slab::Slab;
 
-use crate::controlling::{Actor, Mail};
+use crate::controlling::{Actor, Mail, News};
 use crate::mcptt::identity::GroupId;
 use crate::sip::link::{ActorId, Command};
 use crate::sip::timer::Schedule;
@@ -47,10 +47,11 @@ pub(super) struct Turn {
 }
 
 pub(super) struct Done {
-    id: ActorId,
+    pub id: ActorId,
     /// `None` if it panicked.
     actor: Option<Box<dyn Actor>>,
     pub commands: Vec<Command>,
+    pub news: News,
 }
 
 impl Turn {
@@ -60,10 +61,10 @@ impl Turn {
         let outcome = catch_unwind(AssertUnwindSafe(move || {
             mail.into_iter().for_each(|mail| actor.handle_mail(now, mail));
             actor.handle_timeout(now);
-            (actor.agent().io.take_commands(), Some(actor))
+            (actor.agent().io.take_commands(), actor.take_news(), Some(actor))
         }));
-        let (commands, actor) = outcome.unwrap_or_default();
-        Done { id, actor, commands }
+        let (commands, news, actor) = outcome.unwrap_or_default();
+        Done { id, actor, commands, news }
     }
 }
 
@@ -106,6 +107,24 @@ impl Actors {
 
     pub fn ids(&self) -> Vec<ActorId> {
         self.slots.iter().map(|(index, _)| ActorId(index as u32)).collect()
+    }
+
+    pub fn group_of(&self, id: ActorId) -> Option<&GroupId> {
+        self.slots.get(id.0 as usize)?.group.as_ref()
+    }
+
+    /// The actor and its group, unless it is on a turn.
+    pub fn at_home(&self, id: ActorId) -> Option<(&dyn Actor, Option<&GroupId>)> {
+        Some((self.slots.get(id.0 as usize)?.actor.as_deref()?, self.group_of(id)))
+    }
+
+    /// From now on the actor stands for no group. Returns the one that it did.
+    pub fn detach(&mut self, id: ActorId) -> Option<GroupId> {
+        self.slots
+            .get_mut(id.0 as usize)?
+            .group
+            .take()
+            .inspect(|group| drop(self.groups.remove(group)))
     }
 
     fn wake(&mut self, id: ActorId) {

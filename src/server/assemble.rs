@@ -2,11 +2,13 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant, SystemTime};
 
 use ipnet::IpNet;
 use rand::rngs::StdRng;
 
+use super::observer::Observer;
 use super::router::Router;
 use crate::config::Config;
 use crate::config::settings::{Floor, ResourcePriority};
@@ -15,6 +17,7 @@ use crate::floor::signalling_only::SignallingOnly;
 use crate::floor::{FloorControl, FloorEvent, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
 use crate::media;
+use crate::observe::{Journal, Metrics, Packet};
 use crate::sip::body::{MULTIPART, SDP};
 use crate::sip::link::Tag;
 use crate::sip::listener::{Listener, Listeners};
@@ -69,6 +72,8 @@ pub(super) struct Surroundings {
     pub floor_events: Arc<dyn Fn(Tag, FloorEvent) -> bool + Send + Sync>,
     pub epoch: (Instant, SystemTime),
     pub rng: StdRng,
+    pub metrics: Metrics,
+    pub capture: Option<SyncSender<Packet>>,
 }
 
 pub(super) fn signalling_only(config: &Config) -> Arc<dyn FloorControl> {
@@ -114,7 +119,8 @@ pub(super) fn relay_settings(
 }
 
 pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
-    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng } = surroundings;
+    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng, metrics, capture } =
+        surroundings;
     let cx = Context {
         settings: controlling_settings(config),
         sip: Arc::new(sip_settings(config, &bound, interfaces)),
@@ -124,7 +130,14 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
         calls: Quota::new(config.limits.calls),
         epoch,
     };
-    Router::new(Arc::new(cx), config.sip.trusted.clone(), rng)
+    let journal = config.http.as_ref().map(|http| Journal::new(http.history_mb << 20, metrics));
+    Router::new(
+        Arc::new(cx),
+        config.sip.trusted.clone(),
+        rng,
+        Observer::new(journal, capture),
+        config.state.is_some(),
+    )
 }
 
 fn sip_settings(
@@ -163,6 +176,7 @@ fn controlling_settings(Config { controlling, .. }: &Config) -> controlling::Set
         peers: controlling.peers.clone(),
         emergency_time_limit: controlling.emergency_time_limit.finite(),
         private_max_duration: controlling.private_max_duration.finite(),
+        notify_hold: controlling.notify_hold,
         resource_priority: [normal, imminent_peril, emergency],
     }
 }

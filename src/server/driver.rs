@@ -7,15 +7,18 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Sleep, sleep};
 
 use super::actors::Done;
+use super::control::{Job, Written};
 use super::router::Router;
 use crate::floor::FloorEvent;
+use crate::observe::FloorPacket;
 use crate::sip::link::Tag;
 use crate::sip::timer::earliest;
+use crate::store::Store;
 use crate::transport::Sockets;
 
 /// How long a stop waits for the peers to answer our BYE and CANCEL requests.
@@ -24,14 +27,27 @@ const STOP_GRACE: Duration = Duration::from_secs(4);
 const BATCH: usize = 32;
 const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
+/// All that reaches the router besides SIP.
+pub(super) struct Inputs {
+    pub floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
+    pub floor_packets: mpsc::Receiver<FloorPacket>,
+    pub jobs: mpsc::Receiver<Job>,
+    /// Fires when its sender is dropped.
+    pub stop: oneshot::Receiver<()>,
+}
+
 pub(super) struct Driver {
     router: Router,
     sockets: Sockets,
+    inputs: Inputs,
     turns: JoinSet<Done>,
-    floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
+    /// It needs every actor at home, so no turn starts until it has run.
+    job: Option<Job>,
+    /// `None` if no state is kept, and while a write has it.
+    store: Option<Store>,
+    write: JoinSet<(Store, Result<(), String>)>,
+    written: watch::Sender<Written>,
     alarm: Pin<Box<Sleep>>,
-    /// Fires when its sender is dropped.
-    stop: oneshot::Receiver<()>,
     stop_by: Option<Instant>,
 }
 
@@ -39,11 +55,24 @@ impl Driver {
     pub fn new(
         router: Router,
         sockets: Sockets,
-        floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
-        stop: oneshot::Receiver<()>,
+        store: Option<Store>,
+        written: watch::Sender<Written>,
+        inputs: Inputs,
     ) -> Self {
-        let (turns, alarm) = (JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
-        Self { router, sockets, turns, floor_events, alarm, stop, stop_by: None }
+        let (turns, write, alarm) =
+            (JoinSet::new(), JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
+        Self {
+            router,
+            sockets,
+            inputs,
+            turns,
+            job: None,
+            store,
+            write,
+            written,
+            alarm,
+            stop_by: None,
+        }
     }
 
     pub async fn run(mut self) {
@@ -55,19 +84,24 @@ impl Driver {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         loop {
             let now = Instant::now();
-            if self.stop_by.is_none() && Pin::new(&mut self.stop).poll(cx).is_ready() {
+            if self.stop_by.is_none() && Pin::new(&mut self.inputs.stop).poll(cx).is_ready() {
                 self.stop_by = Some(now + STOP_GRACE);
                 self.router.stop();
             }
             let may_have_more = self.take_inputs(cx, now);
+            let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
             self.give_outputs(cx, now);
             if self.stop_by.is_some_and(|deadline| deadline <= now || self.router.has_no_dialogs())
             {
                 return Poll::Ready(());
             }
-            let has_turns = self.start_turns();
-            if !may_have_more && !has_turns && self.set_alarm(cx, now).is_pending() {
+            let has_started = self.start_turns() | self.start_write(now);
+            if !may_have_more
+                && !has_run_job
+                && !has_started
+                && self.set_alarm(cx, now).is_pending()
+            {
                 return Poll::Pending;
             }
         }
@@ -81,8 +115,15 @@ impl Driver {
                 self.router.handle_done(now, done);
             }
         }
-        while let Poll::Ready(Some((call, event))) = self.floor_events.poll_recv(cx) {
+        while let Poll::Ready(Some((call, event))) = self.inputs.floor_events.poll_recv(cx) {
             self.router.handle_floor_event(call, event);
+        }
+        while let Poll::Ready(Some(packet)) = self.inputs.floor_packets.poll_recv(cx) {
+            self.router.handle_floor_packet(packet);
+        }
+        if let Poll::Ready(Some(Ok((store, outcome)))) = self.write.poll_join_next(cx) {
+            self.store = Some(store);
+            self.written.send_replace(self.router.handle_written(now, outcome));
         }
         (0..BATCH).all(|_| {
             // A reply must reach a connection before the news that its peer has stopped sending.
@@ -95,16 +136,43 @@ impl Driver {
     }
 
     fn give_outputs(&mut self, cx: &mut Context<'_>, now: Instant) {
-        while let Some(output) = self.router.poll_output() {
+        while let Some(output) = self.router.poll_output(now) {
             if let Some(failure) = self.sockets.perform(cx, output) {
                 self.router.handle_arrival(now, failure);
             }
         }
     }
 
+    fn run_job(&mut self, cx: &mut Context<'_>, now: Instant) -> bool {
+        if self.job.is_none()
+            && let Poll::Ready(job) = self.inputs.jobs.poll_recv(cx)
+        {
+            self.job = job;
+        }
+        let Some(job) = self.job.take_if(|_| self.turns.is_empty()) else { return false };
+        self.router.run_ready(now);
+        job(&mut self.router, now);
+        true
+    }
+
+    fn start_write(&mut self, now: Instant) -> bool {
+        let Some((entries, mut store)) =
+            self.router.poll_write(now).and_then(|entries| Some((entries, self.store.take()?)))
+        else {
+            return false;
+        };
+        self.write.spawn_blocking(move || {
+            let outcome = store.write(&entries);
+            (store, outcome)
+        });
+        true
+    }
+
     fn start_turns(&mut self) -> bool {
         let before = self.turns.len();
-        while let Some(turn) = self.router.poll_turn() {
+        while self.job.is_none()
+            && let Some(turn) = self.router.poll_turn()
+        {
             self.turns.spawn(async move { turn.run(Instant::now()) });
         }
         self.turns.len() > before

@@ -2,118 +2,128 @@
 
 mod actors;
 mod assemble;
+mod control;
 mod deviations;
 mod driver;
+mod groups;
+mod observer;
 mod router;
+mod saving;
 #[cfg(test)]
 mod sim;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
+use std::time::{Instant, SystemTime};
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Mutex, mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
 
 use self::assemble::Surroundings;
-use self::driver::Driver;
+pub(crate) use self::control::{Control, LiveCall};
+use self::driver::{Driver, Inputs};
+pub(crate) use self::groups::Source;
+pub(crate) use self::router::{GroupState, GroupsView, OrderError};
 use crate::config::Config;
 use crate::config::settings::Plane;
 use crate::floor::FloorControl;
-use crate::media::Relay;
+use crate::media::{Monitor, Relay, Tap};
+use crate::observe::{Metrics, Packet};
+use crate::store::Store;
 use crate::transport::{self, Sockets};
 
-/// How many events the media plane may have waiting for the router.
-const FLOOR_EVENTS: usize = 16 * 1024;
+/// How many events, and how many floor control packets, the media plane may have waiting for the router.
+const FROM_MEDIA: usize = 16 * 1024;
+/// How many orders may wait. Further ones wait to be queued.
+const JOBS: usize = 64;
 
-/// A server that is serving. Dropping it begins the same orderly stop as [`Server::shutdown`].
-#[derive(Debug)]
-pub struct Server {
-    sip_addresses: Vec<SocketAddr>,
-    stop: oneshot::Sender<()>,
-    task: JoinHandle<()>,
+/// What a server is given besides its configuration.
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// In place of the one in `[media]`.
+    pub plane: Option<Arc<dyn FloorControl>>,
+    /// Takes all signalling.
+    pub capture: Option<SyncSender<Packet>>,
 }
 
-/// Why a server could not start, such as a port in use. It names the setting at fault.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct StartError(String);
+pub(crate) struct Running {
+    pub sip_addresses: Vec<SocketAddr>,
+    pub control: Control,
+    /// Dropping it begins an orderly stop.
+    pub stop: oneshot::Sender<()>,
+    pub task: JoinHandle<()>,
+}
 
-impl Server {
-    /// Binds every socket and starts serving on the present Tokio runtime.
-    ///
-    /// # Errors
-    ///
-    /// If a socket cannot be bound.
-    pub async fn start(config: Config) -> Result<Self, StartError> {
-        Self::launch(&config, None)
-    }
+/// Binds every socket, opens the state and starts serving. The error names the setting at fault.
+#[expect(
+    clippy::disallowed_methods,
+    reason = "here the real clocks and the real generator come in"
+)]
+pub(crate) fn launch(
+    config: &Config,
+    Extras { plane, capture }: Extras,
+) -> Result<Running, String> {
+    let bound = config.sip.listen.iter().enumerate().map(|(index, &address)| {
+        transport::bind(address)
+            .map_err(|error| format!("{}: sip.listen: {error}", config.listen_origin(index)))
+    });
+    let sockets = Sockets::new(
+        bound.collect::<Result<_, _>>()?,
+        config.limits.connections,
+        64 * config.sip.t1,
+    );
+    let (store, stored) =
+        config.state.as_ref().map(|state| Store::open(&state.dir)).transpose()?.unzip();
+    let (sip_addresses, interfaces, metrics) =
+        (sockets.addresses(), transport::interfaces(), Metrics::default());
 
-    /// As [`Server::start`], with a media plane of your own in place of the one in `[media]`.
-    ///
-    /// # Errors
-    ///
-    /// If a socket cannot be bound.
-    pub async fn start_with(config: Config, plane: impl FloorControl) -> Result<Self, StartError> {
-        Self::launch(&config, Some(Arc::new(plane)))
-    }
+    let ((event_sender, floor_events), (packet_sender, floor_packets)) =
+        (mpsc::channel(FROM_MEDIA), mpsc::channel(FROM_MEDIA));
+    let tap = (config.http.is_some() || capture.is_some()).then(|| Tap {
+        packets: packet_sender,
+        grant_seconds: metrics.floor_grant_seconds.clone(),
+    });
+    let (plane, media): (_, Option<Monitor>) = match (plane, config.media.plane) {
+        (Some(plane), _) => (plane, None),
+        (None, Plane::None) => (assemble::signalling_only(config), None),
+        (None, Plane::Relay) => {
+            let relay = Relay::start(
+                assemble::relay_settings(config, &sip_addresses, &interfaces),
+                tap,
+                rand::make_rng(),
+            );
+            let relay = relay.map_err(|error| format!("cannot start the media relay: {error}"))?;
+            let monitor = relay.monitor();
+            (Arc::new(relay), Some(monitor))
+        }
+    };
+    let surroundings = Surroundings {
+        bound: sip_addresses.clone(),
+        interfaces,
+        plane,
+        floor_events: Arc::new(move |call, event| event_sender.try_send((call, event)).is_ok()),
+        epoch: (Instant::now(), SystemTime::now()),
+        rng: rand::make_rng(),
+        metrics: metrics.clone(),
+        capture,
+    };
+    let mut router = assemble::router(config, surroundings);
+    router
+        .restore(Instant::now(), stored.unwrap_or_default())
+        .map_err(|why| format!("state.dir: {why}"))?;
 
-    #[expect(
-        clippy::disallowed_methods,
-        reason = "here the real clocks and the real generator come in"
-    )]
-    fn launch(config: &Config, plane: Option<Arc<dyn FloorControl>>) -> Result<Self, StartError> {
-        let bound = config.sip.listen.iter().enumerate().map(|(index, &address)| {
-            transport::bind(address).map_err(|error| {
-                StartError(format!("{}: sip.listen: {error}", config.listen_origin(index)))
-            })
-        });
-        let sockets = Sockets::new(
-            bound.collect::<Result<_, _>>()?,
-            config.limits.connections,
-            64 * config.sip.t1,
-        );
-        let interfaces = transport::interfaces();
-        let plane = match (plane, config.media.plane) {
-            (Some(plane), _) => plane,
-            (None, Plane::None) => assemble::signalling_only(config),
-            (None, Plane::Relay) => {
-                let relay = Relay::start(
-                    assemble::relay_settings(config, &sockets.addresses(), &interfaces),
-                    rand::make_rng(),
-                );
-                Arc::new(relay.map_err(|error| {
-                    StartError(format!("cannot start the media relay: {error}"))
-                })?)
-            }
-        };
-        let (floor_sender, floor_events) = mpsc::channel(FLOOR_EVENTS);
-        let surroundings = Surroundings {
-            bound: sockets.addresses(),
-            interfaces,
-            plane,
-            floor_events: Arc::new(move |call, event| floor_sender.try_send((call, event)).is_ok()),
-            epoch: (std::time::Instant::now(), std::time::SystemTime::now()),
-            rng: rand::make_rng(),
-        };
-        let (sip_addresses, (stop, stopped)) = (sockets.addresses(), oneshot::channel());
-        let driver =
-            Driver::new(assemble::router(config, surroundings), sockets, floor_events, stopped);
-        Ok(Self { sip_addresses, stop, task: tokio::spawn(driver.run()) })
-    }
-
-    /// The addresses in `sip.listen` as they were bound, so with the port that 0 stood for.
-    pub fn sip_addresses(&self) -> &[SocketAddr] {
-        &self.sip_addresses
-    }
-
-    /// Releases every call, and returns once the peers have answered or four seconds have passed.
-    pub async fn shutdown(self) {
-        drop(self.stop);
-        let _ = self.task.await;
-    }
-
-    /// Completes only if the server has died.
-    pub(crate) async fn failed(&mut self) {
-        self.stop.closed().await;
-    }
+    let ((job_sender, jobs), (written_sender, written), (stop, stopped)) =
+        (mpsc::channel(JOBS), watch::channel((0, None)), oneshot::channel());
+    let config = Arc::new(Mutex::new(config.clone()));
+    let control =
+        Control { jobs: job_sender, written, events: router.events(), metrics, media, config };
+    let driver = Driver::new(
+        router,
+        sockets,
+        store,
+        written_sender,
+        Inputs { floor_events, floor_packets, jobs, stop: stopped },
+    );
+    Ok(Running { sip_addresses, control, stop, task: tokio::spawn(driver.run()) })
 }

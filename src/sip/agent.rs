@@ -69,6 +69,11 @@ impl Agent {
         self.io.events.pop_front()
     }
 
+    /// How many sessions and subscriptions there are.
+    pub fn dialogs(&self) -> usize {
+        self.sessions.len() + self.subscriptions.len()
+    }
+
     pub fn is_idle(&self) -> bool {
         self.sessions.is_empty() && self.subscriptions.is_empty()
     }

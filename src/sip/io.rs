@@ -65,7 +65,8 @@ impl Io {
     }
 
     pub fn refuse(&mut self, incoming: &Incoming, refusal: &Refusal) {
-        self.command(Command::Reply(incoming.refusal(refusal, &self.settings.domain)));
+        let (reply, refused) = incoming.refusal(refusal, &self.settings.domain);
+        self.commands.extend([Command::Reply(reply), Command::Refused(refused)]);
     }
 
     pub(super) fn send_in(

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use bytestring::ByteString;
 
 use super::Method;
+use super::address::Address;
 use super::body::Body;
 use super::deviation::Deviations;
 use super::flow::{Flow, Hop};
@@ -86,10 +87,12 @@ impl Incoming {
         Reply { id: self.id, status, bytes }
     }
 
-    /// Logs the refusal and writes its response. `agent` names us in the Warning.
-    pub fn refusal(&self, refusal: &Refusal, agent: &str) -> Reply {
-        log_refusal(self, self.flow, refusal);
-        self.reply(refusal.status, &refusal.content(agent))
+    /// The response, and the news of it. `agent` names us in the Warning.
+    pub fn refusal(&self, refusal: &Refusal, agent: &str) -> (Reply, Refused) {
+        (
+            self.reply(refusal.status, &refusal.content(agent)),
+            Refused::log(self, self.flow, refusal),
+        )
     }
 }
 
@@ -101,17 +104,31 @@ impl Deref for Incoming {
     }
 }
 
-pub(crate) fn log_refusal(request: &Head, flow: Flow, refusal: &Refusal) {
-    tracing::warn!(
-        method = %Shown(request.start_line().split(' ').next().unwrap_or_default()),
-        status = refusal.status,
-        warning = refusal.warning,
-        clause = refusal.clause,
-        cause = &*refusal.cause,
-        call_id = %Shown(request.get(Name::CallId).unwrap_or_default()),
-        peer = %flow,
-        "refused"
-    );
+/// A request that was turned down.
+#[derive(Debug, Clone)]
+pub(crate) struct Refused {
+    /// These three are as the request had them, but cut short and safe to show.
+    pub method: ByteString,
+    pub call_id: ByteString,
+    pub cseq: String,
+    pub is_in_dialog: bool,
+    pub flow: Flow,
+    pub refusal: Refusal,
+}
+
+impl Refused {
+    pub fn log(request: &Head, flow: Flow, refusal: &Refusal) -> Self {
+        let shown = |text: Option<&str>| Shown(text.unwrap_or_default()).to_string();
+        let (method, call_id) =
+            (shown(request.start_line().split(' ').next()), shown(request.get(Name::CallId)));
+        let (status, warning, clause, cause) =
+            (refusal.status, refusal.warning, refusal.clause, &*refusal.cause);
+        tracing::warn!(%method, status, warning, clause, cause, %call_id, peer = %flow, "refused");
+        let is_in_dialog =
+            request.get(Name::To).and_then(|to| Address::parse(to).ok()?.tag()).is_some();
+        let (cseq, refusal) = (shown(request.get(Name::CSeq)), refusal.clone());
+        Self { method: method.into(), call_id: call_id.into(), cseq, is_in_dialog, flow, refusal }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -160,6 +177,7 @@ pub(crate) enum Command {
     /// Cancels an INVITE as soon as RFC 3261 9.1 allows.
     Cancel(Branch),
     Report(Report),
+    Refused(Refused),
 }
 
 /// Why a request of ours got no final response.

@@ -49,7 +49,7 @@ pub(super) fn read(node: &Node) -> Result<(Group, Option<String>)> {
     }
 }
 
-pub(super) fn write(group: &Group) -> String {
+pub(in crate::config) fn write(group: &Group) -> String {
     let applies = |name| group.kind == GroupKind::Prearranged || !PREARRANGED_ONLY.contains(&name);
     table("[[group]]", KEYS.values(group).filter(|&(name, _)| applies(name)))
 }

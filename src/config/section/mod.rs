@@ -5,12 +5,14 @@
 
 mod controlling;
 mod floor;
-mod group;
+pub(super) mod group;
+mod http;
 mod limits;
 mod media;
 mod member;
 mod roster;
 mod sip;
+mod state;
 mod user;
 
 use std::sync::Arc;
@@ -34,6 +36,24 @@ macro_rules! section {
     };
 }
 
+/// The same for a section that is off when it is absent.
+macro_rules! optional_section {
+    ($name:ident) => {
+        Key {
+            name: stringify!($name),
+            read: |config, node| {
+                $name::KEYS.apply(config.$name.get_or_insert_with($name::defaults), node)
+            },
+            write: |config| {
+                Some(table(
+                    concat!("[", stringify!($name), "]"),
+                    $name::KEYS.values(config.$name.as_ref()?),
+                ))
+            },
+        }
+    };
+}
+
 /// The top level of a file. Users and groups add up where the others override, so [`roster`] reads
 /// them from all layers at once.
 const ROOT: Keys<Config> = Keys {
@@ -44,6 +64,8 @@ const ROOT: Keys<Config> = Keys {
         section!(media),
         section!(floor),
         section!(limits),
+        optional_section!(http),
+        optional_section!(state),
         Key {
             name: "user",
             read: |_, _| Ok(()),
@@ -64,7 +86,10 @@ fn defaults() -> Result<Config> {
         media: media::defaults(),
         floor: floor::defaults(),
         limits: limits::defaults(),
+        http: None,
+        state: None,
         directory: Arc::default(),
+        paths: None,
         listen_places: Vec::new(),
         ignored: Vec::new(),
     })
@@ -81,6 +106,7 @@ pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
     each([
         sip::check(&config.sip, &origins),
         controlling::complete(&mut config.controlling, &config.sip, &origins),
+        config.http.as_ref().map_or(Ok(()), |http| http::check(http, &origins)),
         roster.check(&config),
     ])?;
     if let Some(listen) = origins.node("sip.listen") {
@@ -128,6 +154,8 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(media::KEYS.names())
         .chain(floor::KEYS.names())
         .chain(limits::KEYS.names())
+        .chain(http::KEYS.names())
+        .chain(state::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
         .chain(member::KEYS.names())

@@ -136,8 +136,6 @@ fn an_unknown_key_is_refused_with_the_nearest_known_one() {
 #[test]
 fn what_this_version_lacks_is_called_so() {
     for text in [
-        "[http]",
-        "[state]",
         "[participating]",
         "user = { id = 'sip:a@b', password = 'secret' }",
         "user = { id = 'sip:a@b', deny = ['regroup'] }",

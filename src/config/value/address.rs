@@ -16,9 +16,14 @@ pub(in crate::config) const SIP_PORT: u16 = 5060;
 
 /// An address to bind.
 pub(in crate::config) fn listener(node: &Node) -> Result<SocketAddr> {
+    listener_with(node, SIP_PORT)
+}
+
+/// An address to bind, which takes `usual_port` if it names none.
+pub(in crate::config) fn listener_with(node: &Node, usual_port: u16) -> Result<SocketAddr> {
     const WHAT: &str = r#"a local IP address and a port, such as "127.0.0.1:5060" or "[::1]:5060""#;
     let address = parsed(node, WHAT, |text| match (ip(text), text.strip_prefix("localhost:")) {
-        (Some(ip), _) => Some(SocketAddr::new(ip, SIP_PORT)),
+        (Some(ip), _) => Some(SocketAddr::new(ip, usual_port)),
         (None, Some(port)) => Some(SocketAddr::new(Ipv4Addr::LOCALHOST.into(), number(port)?)),
         (None, None) => text.parse().ok(),
     })?;

@@ -6,11 +6,12 @@ pub(super) mod uri;
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use super::error::Result;
 use super::input::{Node, Value};
 use super::keys::{suggestion, unsupported};
-use super::settings::Plane;
+use super::settings::{Plane, Secret};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
 use crate::mcptt::sdp::Codec;
 
@@ -95,6 +96,28 @@ pub(super) fn keyword<K: Keyword>(node: &Node) -> Result<K> {
 
 pub(super) fn rights(node: &Node) -> Result<Rights> {
     node.list(keyword::<Right>).map(Rights::from_iter)
+}
+
+/// No error repeats the value.
+pub(super) fn secret(node: &Node) -> Result<Secret> {
+    match &node.value {
+        Value::Text(text) | Value::Untyped(text)
+            if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic()) =>
+        {
+            Ok(Secret(text.clone()))
+        }
+        _ => Err(node
+            .place
+            .error("expected a text in quotes, of ASCII letters, digits and punctuation")),
+    }
+}
+
+pub(super) fn path(node: &Node) -> Result<PathBuf> {
+    const WHAT: &str = "a path";
+    Some(node.text(WHAT)?)
+        .filter(|text| !text.is_empty())
+        .map(PathBuf::from)
+        .ok_or_else(|| node.expected(WHAT))
 }
 
 pub(super) fn codecs(node: &Node) -> Result<Vec<Codec>> {

@@ -1,9 +1,10 @@
 //! Affiliation at the group's owner (TS 24.379 9.2.2.3, RFC 3903).
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant};
+use std::time::{Duration, SystemTime};
 
 use super::call::Call;
+use super::facts::Subject;
 use super::subscribers::Subscribers;
 use super::{Home, release};
 use crate::controlling::Inbound;
@@ -11,6 +12,7 @@ use crate::directory::Member;
 use crate::mcptt::identity::UserId;
 use crate::mcptt::presence::{self, MAX_CLIENTS, Publication, is_client_id};
 use crate::mcptt::warning::NOT_AFFILIATED;
+use crate::observe::{Note, What};
 use crate::sip::Method;
 use crate::sip::event::Event;
 use crate::sip::link::Tag;
@@ -25,18 +27,18 @@ const CLAUSE: &str = "TS 24.379 9.2.2.3.3";
 #[derive(Debug, Default)]
 pub(super) struct Affiliations {
     /// A member without a record is as the configuration says.
-    records: HashMap<UserId, Record>,
+    pub records: HashMap<UserId, Record>,
     entity_tags: HashMap<Tag, UserId>,
     /// Each with the p-id that its next NOTIFY repeats.
     subscribers: Subscribers<Option<String>>,
 }
 
 #[derive(Debug, Clone)]
-struct Record {
-    on_any_client: bool,
-    clients: Vec<String>,
-    since: Instant,
-    entity_tag: Option<Tag>,
+pub(super) struct Record {
+    pub on_any_client: bool,
+    pub clients: Vec<String>,
+    pub since: SystemTime,
+    pub entity_tag: Option<Tag>,
 }
 
 impl Affiliations {
@@ -59,17 +61,29 @@ impl Home {
 
     /// TS 24.379 6.3.6. Without a client ID, any of the user's clients will do.
     pub(super) fn is_affiliated(&self, user: &UserId, client: Option<&str>) -> bool {
-        match self.affiliations.records.get(user) {
-            Some(record) => record.covers(client),
-            None => self.group.members.get(user).is_some_and(|member| member.affiliated),
-        }
+        let record = self.affiliations.records.get(user);
+        self.group
+            .members
+            .get(user)
+            .is_some_and(|member| record.map_or(member.affiliated, |record| record.covers(client)))
+    }
+
+    pub(super) fn has_enough_affiliated(&self) -> bool {
+        let needed = self.group.min_affiliated;
+        self.group
+            .members
+            .iter()
+            .filter(|member| self.is_member_affiliated(member))
+            .take(needed)
+            .count()
+            == needed
     }
 
     fn record(&self, user: &UserId) -> Record {
         self.affiliations.records.get(user).cloned().unwrap_or_else(|| Record {
             on_any_client: self.is_affiliated(user, None),
             clients: Vec::new(),
-            since: self.cx.epoch.0,
+            since: self.cx.epoch.1,
             entity_tag: None,
         })
     }
@@ -146,7 +160,7 @@ fn publish(
         return Ok(());
     }
     let mut record = Record {
-        since: home.now(),
+        since: home.cx.date(home.now()),
         entity_tag: (expires > 0).then_some(entity_tag),
         ..home.record(user)
     };
@@ -170,11 +184,22 @@ pub(super) fn affiliate_implicitly(
     if home.is_affiliated(user, client) {
         return;
     }
-    let mut record = Record { since: home.now(), ..home.record(user) };
+    let mut record = Record { since: home.cx.date(home.now()), ..home.record(user) };
     match client.filter(|client| is_client_id(client) && record.clients.len() < MAX_CLIENTS) {
         Some(client) => record.clients.push(client.to_owned()),
         None => record.on_any_client = true,
     }
+    update(home, call, user, record, None);
+}
+
+/// By the operator's hand, so on any client or on none.
+pub(super) fn set(home: &mut Home, call: Option<&mut Call>, user: &UserId, is_affiliated: bool) {
+    let mut record = Record {
+        on_any_client: is_affiliated,
+        since: home.cx.date(home.now()),
+        ..home.record(user)
+    };
+    record.clients.retain(|_| is_affiliated);
     update(home, call, user, record, None);
 }
 
@@ -187,25 +212,35 @@ fn update(
     p_id: Option<String>,
 ) {
     let before = home.record(user);
-    let (was, is) = (before.covers(None), record.covers(None));
-    let has_new_client =
-        (is && !was) || record.clients.iter().any(|client| !before.covers(Some(client)));
+    let was = before.covers(None);
+    let has_further_client =
+        was && record.clients.iter().any(|client| !before.covers(Some(client)));
     let Affiliations { records, entity_tags, subscribers } = &mut home.affiliations;
     if let Some(old) = before.entity_tag {
         entity_tags.remove(&old);
     }
     entity_tags.extend(record.entity_tag.map(|tag| (tag, user.clone())));
     records.insert(user.clone(), record);
+    home.changed.push(Subject::Affiliation(user.clone()));
     for tag in subscribers.of(user) {
         if let Some((_, pending)) = subscribers.get_mut(tag) {
             *pending = p_id.clone().or(pending.take());
         }
-        home.agent.want_notify(tag);
     }
+    if has_further_client {
+        home.tell_outstanding_alerts(user);
+    }
+    follow_change(home, call, user, was);
+}
+
+/// Tells whoever must know of a member's affiliation, and brings the call in line with it.
+pub(super) fn follow_change(home: &mut Home, call: Option<&mut Call>, user: &UserId, was: bool) {
+    let is = home.is_affiliated(user, None);
+    home.affiliations.subscribers.of(user).into_iter().for_each(|tag| home.agent.want_notify(tag));
     if was != is {
-        tracing::info!(group = %home.group.id, user = %user, "{}", if is { "affiliated" } else { "de-affiliated" });
+        home.note(Note::new(if is { What::Affiliated } else { What::Deaffiliated }, Some(user)));
     }
-    if has_new_client {
+    if is && !was {
         home.tell_outstanding_alerts(user);
     }
     match call {
@@ -231,17 +266,7 @@ impl Call {
                 &NOT_AFFILIATED.refusal("TS 24.379 10.1.1.4.4.3", "the user has de-affiliated"),
             );
         }
-        let needed = home.group.min_affiliated;
-        if is_gone
-            && home
-                .group
-                .members
-                .iter()
-                .filter(|member| home.is_member_affiliated(member))
-                .take(needed)
-                .count()
-                < needed
-        {
+        if is_gone && !home.has_enough_affiliated() {
             self.release(home, release::TOO_FEW_AFFILIATED);
         }
     }
@@ -272,6 +297,12 @@ pub(super) fn end_subscriptions(home: &mut Home) {
     }
 }
 
+pub(super) fn end_subscriptions_of(home: &mut Home, user: &UserId) {
+    for tag in home.affiliations.subscribers.of(user) {
+        end(home, tag, "noresource");
+    }
+}
+
 fn end(home: &mut Home, tag: Tag, reason: &'static str) {
     if let Some(content) = notification(home, tag) {
         home.agent.end_subscription(tag, reason, content);
@@ -289,7 +320,7 @@ fn notification(home: &mut Home, tag: Tag) -> Option<Content> {
     let Record { on_any_client, clients, since, .. } = home.record(&user);
     let any = (on_any_client && clients.is_empty()).then_some(None);
     let clients = clients.iter().map(|client| Some(client.as_str())).chain(any);
-    let expires = home.cx.date(since) + Duration::from_secs(FOREVER.into());
+    let expires = since + Duration::from_secs(FOREVER.into());
     Some(Content::of(presence::notification(
         &home.group.id,
         &user,

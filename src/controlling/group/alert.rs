@@ -1,8 +1,11 @@
 //! Emergency alerts (TS 24.379 12.1.3), and the MESSAGE that tells members of them (6.3.3.1.11).
 
+use std::time::SystemTime;
+
 use super::admission::group_document;
 use super::call::Call;
 use super::emergency::{self, alert_owner, authorise_cancelling};
+use super::facts::Subject;
 use super::{Home, affiliation};
 use crate::controlling::admission::{accept_contact, denied};
 use crate::controlling::party::Party;
@@ -13,37 +16,61 @@ use crate::floor::CallPriority;
 use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
 use crate::mcptt::tags::{Tags, address_to_mcptt};
+use crate::observe::{Note, What};
 use crate::sip::Method;
 use crate::sip::body::Part;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::write::Content;
 
+#[derive(Debug, Clone)]
+pub(super) struct Alert {
+    pub from: Party,
+    pub since: SystemTime,
+    pub organization: Option<String>,
+    pub location: Option<Part>,
+}
+
+impl Alert {
+    fn notification(&self) -> Notification {
+        let info =
+            Info { alert: Some(true), organization: self.organization.clone(), ..Info::default() };
+        Notification {
+            info,
+            from: self.from.clone(),
+            originated_by: None,
+            location: self.location.clone(),
+        }
+    }
+}
+
 /// The outstanding alerts, oldest first. A member has one at most.
 #[derive(Debug, Default)]
-pub(super) struct Alerts(Vec<Notification>);
+pub(super) struct Alerts(Vec<Alert>);
 
 impl Alerts {
     /// Returns whether the user had none. A later one brings the location up to date.
-    pub fn keep(
-        &mut self,
-        from: Party,
-        location: Option<Part>,
-        organization: Option<String>,
-    ) -> bool {
-        let was_absent = self.remove(&from.user).is_none();
-        let info = Info { alert: Some(true), organization, ..Info::default() };
-        self.0.push(Notification { info, from, originated_by: None, location });
+    pub fn keep(&mut self, alert: Alert) -> bool {
+        let was_absent = self.remove(&alert.from.user).is_none();
+        self.0.insert(self.0.partition_point(|other| other.since <= alert.since), alert);
         was_absent
     }
 
-    fn remove(&mut self, user: &UserId) -> Option<Notification> {
+    fn remove(&mut self, user: &UserId) -> Option<Alert> {
         let at = self.0.iter().position(|alert| alert.from.user == *user)?;
         Some(self.0.remove(at))
     }
 
+    pub fn of(&self, user: &UserId) -> Option<&Alert> {
+        self.0.iter().find(|alert| alert.from.user == *user)
+    }
+
     pub fn has(&self, user: &UserId) -> bool {
-        self.0.iter().any(|alert| alert.from.user == *user)
+        self.of(user).is_some()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Alert> {
+        self.0.iter()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -101,11 +128,41 @@ impl Notification {
 }
 
 impl Home {
+    /// Returns whether the user had no alert outstanding.
+    pub(super) fn keep_alert(
+        &mut self,
+        user: &UserId,
+        location: Option<Part>,
+        organization: Option<String>,
+    ) -> bool {
+        self.note(Note::new(What::AlertRaised, Some(user)));
+        self.changed.push(Subject::Alert(user.clone()));
+        let (from, since) = (self.anonymous_ids.party(user), self.cx.date(self.now()));
+        self.emergency.alerts.keep(Alert { from, since, organization, location })
+    }
+
+    /// Cancels every alert in its owner's name, and tells all members.
+    pub(super) fn clear_all_alerts(&mut self) {
+        for Alert { from, .. } in self.emergency.alerts.0.clone() {
+            self.clear_alert(&from.user, &Info::default());
+            Notification {
+                info: indicators(None, Some(false), None),
+                from,
+                originated_by: None,
+                location: None,
+            }
+            .send(self, |_| true);
+        }
+    }
+
     /// Clears the alert that a cancellation names. Returns its owner, if it was named in `<originated-by>`.
     pub(super) fn clear_alert(&mut self, sender: &UserId, info: &Info) -> Option<Party> {
         let owner = self.anonymous_ids.party(alert_owner(self, sender, info));
         if self.emergency.alerts.remove(&owner.user).is_some() {
-            tracing::info!(group = %self.group.id, user = %owner.user, by = %sender, "alert cancelled");
+            self.changed.push(Subject::Alert(owner.user.clone()));
+            self.note(
+                Note::new(What::AlertCancelled, Some(&owner.user)).because(format!("by {sender}")),
+            );
         }
         let notice = &mut self.emergency.notice;
         if notice.priority == CallPriority::Emergency
@@ -121,7 +178,7 @@ impl Home {
         for alert in
             self.emergency.alerts.0.clone().iter().filter(|alert| alert.from.user != *reader)
         {
-            alert.send_to(self, reader);
+            alert.notification().send_to(self, reader);
         }
     }
 }
@@ -167,12 +224,10 @@ fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<
     }
     home.grant_privacy(request);
     home.agent.io.reply(&request.incoming, 200, &Content::default());
-    tracing::info!(group = %home.group.id, user = %user, call_id = %request.incoming.call_id, "alert raised");
     affiliation::affiliate_implicitly(home, call, user, request.info.client_id.as_deref());
-    let from = home.anonymous_ids.party(user);
-    home.emergency.alerts.keep(from, location(&request.body), request.info.organization.clone());
-    if let Some(alert) = home.emergency.alerts.0.last().cloned() {
-        alert.send_to_others(home);
+    home.keep_alert(user, location(&request.body), request.info.organization.clone());
+    if let Some(notification) = home.emergency.alerts.of(user).map(Alert::notification) {
+        notification.send_to_others(home);
     }
     send_receipt(home, request, indicators(None, Some(true), None));
     Ok(())

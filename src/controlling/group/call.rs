@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
+use bytestring::ByteString;
+
 use super::Home;
 use super::conference::Conference;
 use super::release::{self, Departure};
@@ -13,10 +15,11 @@ use crate::controlling::context::Permit;
 use crate::controlling::invitation::{Inviter, speech_to_offer};
 use crate::directory::{GroupKind, TimeLimit};
 use crate::floor::stream::{Media, Profile};
-use crate::floor::{CallKind, CallPriority, CallSetup, FloorEvent, ParticipantId};
+use crate::floor::{CallKind, CallPriority, CallSetup, FloorEvent, FloorStatus, ParticipantId};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::sdp::Speech;
+use crate::observe::{CallStatus, Note, ParticipantState, What};
 use crate::sip::event::Event;
 use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
@@ -26,7 +29,7 @@ pub(super) struct Call {
     /// The session identity.
     pub identity: Tag,
     /// That of the INVITE that started it, for the log.
-    pub call_id: String,
+    pub call_id: ByteString,
     pub kind: CallKind,
     /// What each mcptt-info that we send says of the call.
     pub about: Info,
@@ -70,14 +73,15 @@ impl Call {
             .group
             .hang_time
             .map_or_else(|| home.cx.plane.default_hang_time(), TimeLimit::finite);
+        let identity = home.agent.io.new_tag();
         let setup = CallSetup {
+            id: identity.to_string(),
             group: Some(home.group.id.as_str().to_owned()),
             kind,
             has_floor_control: true,
             has_audio_cut_in: home.group.audio_cut_in,
             hang_time: hang_time.filter(|_| kind != CallKind::Chat),
         };
-        let identity = home.agent.io.new_tag();
         let about = Info {
             session_type: Some(session_type),
             calling_group: Some(home.group.id.clone()),
@@ -86,7 +90,7 @@ impl Call {
         };
         let mut call = Box::new(Self {
             identity,
-            call_id: request.incoming.call_id.to_string(),
+            call_id: request.incoming.call_id.to_string().into(),
             kind,
             about,
             media: home.cx.open_media(home.now(), identity, &setup, &speech.codec)?,
@@ -145,7 +149,7 @@ impl Call {
         self.seats.set_state(tag, State::Joined);
         let Some(seat) = self.seats.get(tag) else { return };
         let party = seat.leg.party();
-        self.log(home, tag, &party.user, "joined");
+        home.note(seat.leg.note(What::Joined, self.identity));
         seat.leg.catch_up(&mut home.agent, home.emergency.priority());
         if let Some(setup) = &mut self.setup {
             setup.note_joined(&party.user);
@@ -173,7 +177,16 @@ impl Call {
 
     pub fn handle_floor_event(&mut self, home: &mut Home, event: FloorEvent) {
         match event {
-            FloorEvent::Talker(talker) => self.talker = talker,
+            FloorEvent::Talker(talker) => {
+                self.talker = talker;
+                let leg = talker
+                    .and_then(|talker| self.seats.of_participant(talker))
+                    .map(|seat| &seat.leg);
+                home.note(leg.map_or_else(
+                    || Note::new(What::Talker, None).in_call(self.identity),
+                    |leg| leg.note(What::Talker, self.identity),
+                ));
+            }
             FloorEvent::Inactive if self.kind == CallKind::Chat => {}
             FloorEvent::Inactive => self.release(home, release::INACTIVITY),
         }
@@ -196,10 +209,36 @@ impl Call {
             invitation,
             self.setup.as_ref().and_then(Setup::deadline),
             self.media.deadline(),
+            self.conference.held_until,
         ])
     }
 
-    pub fn log(&self, home: &Home, tag: Tag, user: &UserId, event: &str) {
-        tracing::info!(group = %home.group.id, user = %user, call_id = %home.agent.call_id(tag), "{event}");
+    pub fn status(&self, home: &Home) -> CallStatus {
+        let FloorStatus { talker, queue, mut timers } = self.media.status();
+        let user = |id| self.seats.of_participant(id).map(|seat| seat.leg.user().clone());
+        let own = [
+            ("TNG1", self.setup.as_ref().and_then(Setup::tng1)),
+            ("TNG2", home.emergency.tng2),
+            ("TNG3", self.tng3),
+        ];
+        timers.extend(own.into_iter().filter_map(|(name, deadline)| Some((name, deadline?))));
+        let participants = self.seats.in_order().map(|seat| {
+            seat.leg.status(match seat.state {
+                State::Invited | State::Unconfirmed => ParticipantState::Invited,
+                State::Correcting | State::Waiting => ParticipantState::Calling,
+                State::Joined => ParticipantState::Joined,
+            })
+        });
+        CallStatus {
+            id: self.identity,
+            kind: self.kind,
+            group: Some(home.group.id.clone()),
+            initiator: self.initiator.clone(),
+            priority: home.emergency.priority(),
+            participants: participants.collect(),
+            talker: talker.and_then(user),
+            queue: queue.into_iter().filter_map(user).collect(),
+            timers,
+        }
     }
 }

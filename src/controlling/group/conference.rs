@@ -1,6 +1,7 @@
 //! Conference events: who is in the call (TS 24.379 10.1.3.4, 6.3.3.4; RFC 4575).
 
 use std::collections::{BTreeMap, HashMap};
+use std::time::Instant;
 
 use super::Home;
 use super::call::Call;
@@ -16,6 +17,7 @@ use crate::mcptt::info::Info;
 use crate::mcptt::presence;
 use crate::mcptt::tags::ICSI;
 use crate::mcptt::warning::{NO_BROADCAST_SUBSCRIPTION, NO_CONFERENCE_EVENTS, NO_SUCH_CALL};
+use crate::observe::{Note, What};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::event::Event;
@@ -40,6 +42,8 @@ pub(super) struct Conference {
     last_change: HashMap<Party, u64>,
     serial: u64,
     announced: u64,
+    /// Changes are kept back until then, or until the talker stops.
+    pub held_until: Option<Instant>,
     connected: usize,
     subscribers: Subscribers<Subscriber>,
 }
@@ -82,10 +86,8 @@ impl Conference {
         self.subscribers.has(subscription)
     }
 
-    pub fn announce_changes(&mut self, agent: &mut Agent) {
-        if std::mem::replace(&mut self.announced, self.serial) == self.serial {
-            return;
-        }
+    fn announce_changes(&mut self, agent: &mut Agent) {
+        (self.announced, self.held_until) = (self.serial, None);
         for tag in self.subscribers.tags() {
             if self
                 .subscribers
@@ -177,7 +179,11 @@ pub(super) fn handle_subscribe(
     let subscribe = &request.incoming;
     let face = home.cx.focus(call.identity, home.cx.side_of(subscribe.flow));
     let tag = home.agent.take_subscription(subscribe, face, DEFAULT_EXPIRES);
-    tracing::info!(group = %home.group.id, user = %request.caller, call_id = %subscribe.call_id, "subscribed to the roster");
+    home.note(
+        Note::new(What::Subscribed, Some(&request.caller))
+            .in_call(call.identity)
+            .call_id(&subscribe.call_id),
+    );
     let subscriber = Subscriber { version: 0, heard: 0, is_on_udp: !subscribe.flow.is_reliable() };
     if let Some(oldest) =
         call.conference.subscribers.insert(tag, request.caller.clone(), subscriber)
@@ -188,6 +194,19 @@ pub(super) fn handle_subscribe(
 }
 
 impl Call {
+    /// A NOTIFY competes with speech on the radio link, so it may wait for a pause (TS 24.379 6.3.3.4).
+    pub(super) fn announce_changes(&mut self, home: &mut Home) {
+        let conference = &mut self.conference;
+        if conference.announced == conference.serial {
+            return;
+        }
+        let held_until =
+            *conference.held_until.get_or_insert(home.now() + home.cx.settings.notify_hold);
+        if self.talker.is_none() || held_until <= home.now() {
+            conference.announce_changes(&mut home.agent);
+        }
+    }
+
     pub(super) fn handle_subscriber(&mut self, home: &mut Home, tag: Tag, event: &Event) {
         let scope = match *event {
             Event::NotifyDue { is_last: true, .. } => Some(Scope::Last),

@@ -7,6 +7,7 @@ use std::time::Instant;
 use super::Home;
 use super::alert::{Alerts, Notification};
 use super::call::Call;
+use super::facts::Subject;
 use super::seats::State;
 use crate::controlling::admission::denied;
 use crate::controlling::invitation::Inviter;
@@ -16,6 +17,7 @@ use crate::floor::CallKind;
 use crate::floor::CallPriority::{self, ImminentPeril, Normal};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
+use crate::observe::{Note, What};
 use crate::sip::body::{Body, Part};
 use crate::sip::refusal::Refusal;
 
@@ -24,7 +26,7 @@ use crate::sip::refusal::Refusal;
 pub(super) struct Emergency {
     pub notice: Notice,
     /// Who has asked for the present priority.
-    raised_by: HashSet<UserId>,
+    pub raised_by: HashSet<UserId>,
     pub tng2: Option<Instant>,
     pub alerts: Alerts,
 }
@@ -87,8 +89,7 @@ pub(super) fn raise(
     }
     let party = home.anonymous_ids.party(user);
     let has_alert = with_alert && home.allows(user, Right::EmergencyAlert);
-    let is_new_alert =
-        has_alert && home.emergency.alerts.keep(party.clone(), location.clone(), organization);
+    let is_new_alert = has_alert && home.keep_alert(user, location.clone(), organization);
     let location = location.filter(|_| has_alert);
     // The invitations of a call that is about to start will carry the news.
     let is_starting =
@@ -106,6 +107,7 @@ pub(super) fn raise(
         change(home, Some(call), notice);
     }
     call.media.set_priority(priority, call.seats.of(user).map(|seat| &seat.leg.stream));
+    home.changed.push(Subject::Priority);
     let is_new = home.emergency.raised_by.insert(user.clone());
     if priority > before && !is_starting {
         call.inviter = Some(inviter);
@@ -148,8 +150,7 @@ pub(super) fn authorise_cancelling(
     if !home.allows(user, right) {
         return Err(forbidden(clause, denied(right), &stays));
     }
-    let talker = call
-        .and_then(|call| call.seats.iter().find(|seat| Some(seat.leg.stream.id) == call.talker));
+    let talker = call.and_then(|call| call.seats.of_participant(call.talker?));
     if talker
         .map(|seat| seat.leg.user())
         .is_some_and(|talker| talker != user && home.emergency.is_in_emergency(talker))
@@ -204,6 +205,19 @@ pub(super) fn handle_timeout(home: &mut Home, call: Option<&mut Call>) {
     }
 }
 
+/// By the operator's hand: back to normal, and without any alert.
+pub(super) fn clear(home: &mut Home, call: Option<&mut Call>) {
+    home.clear_all_alerts();
+    if home.emergency.priority() > Normal {
+        return_to_normal(
+            home,
+            call,
+            Notice { by: home.emergency.notice.by.clone(), ..Notice::default() },
+            None,
+        );
+    }
+}
+
 /// Participants hear of it by re-INVITE, the other affiliated members by MESSAGE.
 fn return_to_normal(
     home: &mut Home,
@@ -232,12 +246,11 @@ fn change(home: &mut Home, call: Option<&mut Call>, notice: Notice) {
     if priority == before {
         return;
     }
-    let call_id = call
-        .as_ref()
-        .zip(by.as_ref())
-        .and_then(|(call, by)| call.seats.of(by))
-        .map(|seat| &*seat.leg.call_id);
-    tracing::info!(group = %home.group.id, user = by.as_ref().map(tracing::field::display), call_id, ?priority, "priority changed");
+    let what = What::PriorityChanged(priority);
+    let leg =
+        call.as_ref().and_then(|call| Some((call.identity, &call.seats.of(by.as_ref()?)?.leg)));
+    home.note(leg.map_or_else(|| Note::new(what, by.as_ref()), |(call, leg)| leg.note(what, call)));
+    home.changed.push(Subject::Priority);
     home.emergency.raised_by.clear();
     let limit =
         home.cx.settings.emergency_time_limit.filter(|_| priority == CallPriority::Emergency);

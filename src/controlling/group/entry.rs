@@ -16,6 +16,7 @@ use crate::floor::stream::Terms;
 use crate::floor::{CallKind, CallPriority};
 use crate::mcptt::info::Info;
 use crate::mcptt::warning::SESSION_EXISTS;
+use crate::observe::What;
 use crate::sip::link::Tag;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
@@ -68,13 +69,13 @@ pub(super) fn handle_invite(
     stream.take_offer(offer);
     home.grant_privacy(request);
     let tag = home.agent.take_invite(request.incoming.clone(), cx.focus(call.identity, side));
-    if is_new {
-        call.log(home, tag, &request.caller, "call started");
-    }
     call.make_room(home, &request.caller, displaces);
     let entry = Some(Box::new(call.entry(home, request)));
     let leg =
         Leg::new(&home.agent, tag, stream, requested(&request.info).max(home.emergency.priority()));
+    home.note(
+        leg.note(if is_new { What::CallStarted(call.kind) } else { What::Calling }, call.identity),
+    );
     let (address, client_id) = (request.address.clone(), request.info.client_id.clone());
     call.seats.insert(Seat { leg, state: State::Correcting, address, client_id, entry });
     affiliation::affiliate_implicitly(

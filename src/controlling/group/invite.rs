@@ -13,6 +13,7 @@ use crate::controlling::leg::{forwardable, is_unconfirmed};
 use crate::controlling::party::wants_privacy;
 use crate::floor::CallKind;
 use crate::mcptt::identity::UserId;
+use crate::observe::What;
 use crate::sip::link::Tag;
 use crate::sip::message::Response;
 
@@ -63,7 +64,7 @@ impl Call {
         };
         let departure = match invitation.send(&mut home.agent, &mut self.media, profile) {
             Ok(leg) => {
-                self.log(home, leg.tag, user, "invited");
+                home.note(leg.note(What::Invited, self.identity));
                 self.invitations.push_back((home.now() + home.cx.settings.invite_timeout, leg.tag));
                 let address = user.0.clone();
                 return self.seats.insert(Seat {

@@ -8,7 +8,9 @@ mod change;
 mod conference;
 mod emergency;
 mod entry;
+mod facts;
 mod invite;
+mod orders;
 mod release;
 mod seats;
 mod setup;
@@ -20,12 +22,15 @@ use std::time::Instant;
 use self::affiliation::Affiliations;
 use self::call::Call;
 use self::emergency::Emergency;
+use self::facts::Subject;
 use super::leg::answer_other;
 use super::party::AnonymousIds;
-use super::{Actor, Context, Inbound, Mail, not_found};
+use super::{Actor, Context, Inbound, Mail, News, not_found};
+use crate::directory::facts::Fact;
 use crate::directory::{Group, Right};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::{conference as conference_info, warning};
+use crate::observe::{CallStatus, Note};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::event::Event;
@@ -48,11 +53,17 @@ struct Home {
     affiliations: Affiliations,
     emergency: Emergency,
     anonymous_ids: AnonymousIds,
+    news: News,
+    changed: Vec<Subject>,
 }
 
 impl Home {
     fn now(&self) -> Instant {
         self.agent.io.now
+    }
+
+    fn note(&mut self, note: Note) {
+        self.news.note(Note { group: Some(self.group.id.clone()), ..note });
     }
 
     fn allows(&self, user: &UserId, right: Right) -> bool {
@@ -114,9 +125,18 @@ pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> R
 
 impl GroupActor {
     pub fn new(cx: Arc<Context>, group: Arc<Group>, io: Io) -> Self {
-        let (affiliations, emergency, anonymous_ids) = Default::default();
+        let (affiliations, emergency, anonymous_ids, news, changed) = Default::default();
         Self {
-            home: Home { cx, group, agent: Agent::new(io), affiliations, emergency, anonymous_ids },
+            home: Home {
+                cx,
+                group,
+                agent: Agent::new(io),
+                affiliations,
+                emergency,
+                anonymous_ids,
+                news,
+                changed,
+            },
             call: None,
         }
     }
@@ -145,7 +165,7 @@ impl GroupActor {
                 affiliation::handle_request(home, call.as_deref_mut(), &request)
             }
         };
-        request.conclude(&mut home.agent.io, outcome);
+        request.conclude(&mut home.agent.io, &mut home.news, outcome);
     }
 
     fn handle_event(&mut self, tag: Tag, event: Event) {
@@ -193,12 +213,7 @@ impl Actor for GroupActor {
                 call.handle_floor_event(home, event)
             }
             (Mail::Floor(..), _) => {}
-            (Mail::Shutdown, call) => {
-                if let Some(call) = call {
-                    call.release(home, release::SHUTDOWN);
-                }
-                affiliation::end_subscriptions(home);
-            }
+            (Mail::Order(order), _) => self.handle_order(order),
         }
         self.settle();
     }
@@ -215,7 +230,7 @@ impl Actor for GroupActor {
         }
         // Last, so that one NOTIFY covers all that this turn has changed.
         if let Some(call) = &mut self.call {
-            call.conference.announce_changes(&mut self.home.agent);
+            call.announce_changes(&mut self.home);
         }
         self.settle();
     }
@@ -227,6 +242,28 @@ impl Actor for GroupActor {
 
     fn agent(&mut self) -> &mut Agent {
         &mut self.home.agent
+    }
+
+    fn take_news(&mut self) -> News {
+        let mut news = std::mem::take(&mut self.home.news);
+        news.facts.extend(self.home.take_changed_facts());
+        news
+    }
+
+    fn call(&self) -> Option<Tag> {
+        self.call.as_ref().map(|call| call.identity)
+    }
+
+    fn status(&self) -> Option<CallStatus> {
+        self.call.as_ref().map(|call| call.status(&self.home))
+    }
+
+    fn dialogs(&self) -> usize {
+        self.home.agent.dialogs()
+    }
+
+    fn facts(&self) -> Vec<Fact> {
+        self.home.all_facts()
     }
 
     fn is_blank(&self) -> bool {

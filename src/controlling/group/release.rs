@@ -7,6 +7,7 @@ use super::call::Call;
 use super::seats::{Seat, State};
 use crate::floor::CallKind;
 use crate::mcptt::identity::UserId;
+use crate::observe::{Note, What};
 use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
 
@@ -15,7 +16,6 @@ const CLAUSE: &str = "TS 24.379 6.3.8.1";
 pub(super) const TNG3: &str = "the call has reached its maximum duration (TNG3)";
 pub(super) const INACTIVITY: &str = "nobody has talked for the hang time (T4)";
 pub(super) const TOO_FEW_AFFILIATED: &str = "too few members are affiliated";
-pub(super) const SHUTDOWN: &str = "the server is shutting down";
 const ALONE: &str = "nobody is left to talk to";
 const INITIATOR_LEFT: &str = "the initiator has left";
 const CALLER_GAVE_UP: &str = "the caller has given up";
@@ -51,8 +51,8 @@ impl Call {
     fn unseat(&mut self, home: &mut Home, tag: Tag, cause: &str) -> Option<Box<Seat>> {
         let seat = self.seats.remove(tag)?;
         self.media.remove(&seat.leg.stream);
-        let event = if seat.state == State::Joined { "left" } else { "did not join" };
-        tracing::info!(group = %home.group.id, user = %seat.leg.user(), call_id = %seat.leg.call_id, cause, "{event}");
+        let what = if seat.state == State::Joined { What::Left } else { What::DidNotJoin };
+        home.note(seat.leg.note(what, self.identity).because(cause));
         if seat.state == State::Joined {
             self.conference.note(seat.leg.party(), false);
         }
@@ -136,7 +136,12 @@ impl Call {
         if std::mem::replace(&mut self.is_over, true) {
             return;
         }
-        tracing::info!(group = %home.group.id, user = %self.initiator, call_id = %self.call_id, cause, "call ended");
+        home.note(
+            Note::new(What::CallEnded, Some(&self.initiator))
+                .in_call(self.identity)
+                .call_id(&self.call_id)
+                .because(cause),
+        );
         self.setup = None;
         for seat in std::mem::take(&mut self.seats).iter() {
             home.agent.hang_up(seat.leg.tag, CLAUSE, cause);

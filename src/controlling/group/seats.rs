@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::entry::Entry;
 use crate::controlling::leg::Leg;
+use crate::floor::ParticipantId;
 use crate::mcptt::identity::{Identity, UserId};
 use crate::sip::link::Tag;
 
@@ -36,6 +37,7 @@ pub(super) struct Seat {
 pub(super) struct Seats {
     by_tag: BTreeMap<Tag, Box<Seat>>,
     by_user: HashMap<UserId, Tag>,
+    by_participant: BTreeMap<ParticipantId, Tag>,
     /// For each state, so that nothing has to count.
     counts: [usize; 5],
 }
@@ -44,6 +46,7 @@ impl Seats {
     pub fn insert(&mut self, seat: Seat) {
         self.counts[seat.state as usize] += 1;
         self.by_user.insert(seat.leg.user().clone(), seat.leg.tag);
+        self.by_participant.insert(seat.leg.stream.id, seat.leg.tag);
         self.by_tag.insert(seat.leg.tag, Box::new(seat));
     }
 
@@ -51,6 +54,7 @@ impl Seats {
         let seat = self.by_tag.remove(&tag)?;
         self.counts[seat.state as usize] -= 1;
         self.by_user.remove(seat.leg.user());
+        self.by_participant.remove(&seat.leg.stream.id);
         Some(seat)
     }
 
@@ -71,6 +75,15 @@ impl Seats {
 
     pub fn of(&self, user: &UserId) -> Option<&Seat> {
         self.get(*self.by_user.get(user)?)
+    }
+
+    pub fn of_participant(&self, id: ParticipantId) -> Option<&Seat> {
+        self.get(*self.by_participant.get(&id)?)
+    }
+
+    /// In the order in which they were taken.
+    pub fn in_order(&self) -> impl Iterator<Item = &Seat> {
+        self.by_participant.values().filter_map(|&tag| self.get(tag))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Seat> {

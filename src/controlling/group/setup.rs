@@ -60,6 +60,10 @@ impl Setup {
         }
     }
 
+    pub fn tng1(&self) -> Option<Instant> {
+        if let Tng1::Running(deadline) = self.tng1 { deadline } else { None }
+    }
+
     pub fn note_joined(&mut self, user: &UserId) {
         self.awaited.remove(user);
     }

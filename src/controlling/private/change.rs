@@ -18,6 +18,7 @@ use crate::floor::CallPriority::{Emergency, Normal};
 use crate::floor::stream::Terms;
 use crate::mcptt::info::Info;
 use crate::mcptt::sdp::Description;
+use crate::observe::What;
 use crate::sip::agent::Agent;
 use crate::sip::body::Body;
 use crate::sip::message::Request;
@@ -164,11 +165,7 @@ impl Call {
             announce_info(agent, leg.tag, &mut response, refused);
         }
         agent.settle_offer(leg.tag, Ok(response));
-        self.log(
-            from,
-            if priority == Emergency { "emergency raised" } else { "emergency cancelled" },
-            None,
-        );
+        self.note(from, What::PriorityChanged(priority));
     }
 
     fn undo_relayed(&mut self, agent: &mut Agent, status: u16) {

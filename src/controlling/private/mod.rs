@@ -13,11 +13,12 @@ use super::context::Permit;
 use super::leg::{Leg, answer_other};
 use super::party::AnonymousIds;
 use super::priority::Notice;
-use super::{Actor, Context, Inbound, Mail, not_found};
-use crate::floor::FloorEvent;
+use super::{Actor, Context, Inbound, Mail, News, Order, not_found};
 use crate::floor::stream::Media;
+use crate::floor::{CallKind, FloorEvent, FloorStatus};
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::warning::NO_CONFERENCE_EVENTS;
+use crate::observe::{CallStatus, Note, ParticipantState, What};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::event::Event;
@@ -35,6 +36,7 @@ pub(crate) struct PrivateCall {
     agent: Agent,
     /// `None` before the INVITE is admitted, and once the call is over.
     call: Option<Box<Call>>,
+    news: News,
 }
 
 struct Call {
@@ -49,6 +51,7 @@ struct Call {
     notice: Notice,
     relayed: Option<Relayed>,
     timers: Timers<Timer>,
+    notes: Vec<Note>,
     is_over: bool,
     _permit: Permit,
 }
@@ -66,7 +69,7 @@ fn about() -> Info {
 
 impl PrivateCall {
     pub fn new(cx: Arc<Context>, io: Io) -> Self {
-        Self { cx, agent: Agent::new(io), call: None }
+        Self { cx, agent: Agent::new(io), call: None, news: News::default() }
     }
 
     fn handle_request(&mut self, mut request: Box<Inbound>) {
@@ -84,7 +87,7 @@ impl PrivateCall {
             }
             Some(_) => Err(not_found(&self.cx, &mut request)),
         };
-        request.conclude(&mut self.agent.io, outcome);
+        request.conclude(&mut self.agent.io, &mut self.news, outcome);
     }
 
     fn set_time(&mut self, now: Instant) {
@@ -96,6 +99,10 @@ impl PrivateCall {
 
     fn settle(&mut self) {
         loop {
+            self.call
+                .iter_mut()
+                .flat_map(|call| call.notes.drain(..))
+                .for_each(|note| self.news.note(note));
             self.call.take_if(|call| call.is_over);
             match (self.agent.poll_event(), &mut self.call) {
                 (None, _) => return,
@@ -129,7 +136,8 @@ impl Call {
                 ),
             ),
             Event::Ended(end) => {
-                self.log(side, "left", Some(end.cause()));
+                self.notes
+                    .push(self.legs[side].note(What::Left, self.identity).because(end.cause()));
                 self.release(agent, "the other party has left");
             }
             Event::Offer { request, body } => self.handle_change(cx, agent, side, &request, &body),
@@ -153,12 +161,53 @@ impl Call {
             tracing::warn_span!("request", user = self.legs[CALLER].user().as_str()).entered();
         self.legs.iter().for_each(|leg| agent.refuse(leg.tag, refusal));
         drop(_span);
-        self.log(CALLER, "private call ended", Some(&refusal.cause));
+        self.notes
+            .push(self.legs[CALLER].note(What::CallEnded, self.identity).because(&*refusal.cause));
     }
 
-    fn log(&self, side: usize, event: &str, cause: Option<&str>) {
-        let leg = &self.legs[side];
-        tracing::info!(user = %leg.user(), other = %self.legs[1 - side].user(), call_id = %leg.call_id, cause, "{event}");
+    fn note(&mut self, side: usize, what: What) {
+        self.notes.push(self.legs[side].note(what, self.identity));
+    }
+
+    fn handle_floor_event(&mut self, agent: &mut Agent, event: FloorEvent) {
+        match event {
+            FloorEvent::Inactive => self.release(agent, "nobody has talked for the hang time (T4)"),
+            FloorEvent::Talker(talker) => {
+                match self.legs.iter().position(|leg| Some(leg.stream.id) == talker) {
+                    Some(side) => self.note(side, What::Talker),
+                    None => self.notes.push(Note::new(What::Talker, None).in_call(self.identity)),
+                }
+            }
+        }
+    }
+
+    fn status(&self) -> CallStatus {
+        let FloorStatus { talker, queue, mut timers } = self.media.status();
+        timers.extend(
+            self.timers
+                .deadline(Timer::MaxDuration)
+                .map(|deadline| ("private call timer", deadline)),
+        );
+        let user =
+            |id| self.legs.iter().find(|leg| leg.stream.id == id).map(|leg| leg.user().clone());
+        let caller = if self.unanswered.is_some() {
+            ParticipantState::Calling
+        } else {
+            ParticipantState::Joined
+        };
+        let callee =
+            if self.has_callee { ParticipantState::Joined } else { ParticipantState::Invited };
+        CallStatus {
+            id: self.identity,
+            kind: CallKind::Private,
+            group: None,
+            initiator: self.legs[CALLER].user().clone(),
+            priority: self.notice.priority,
+            participants: vec![self.legs[CALLER].status(caller), self.legs[CALLEE].status(callee)],
+            talker: talker.and_then(user),
+            queue: queue.into_iter().filter_map(user).collect(),
+            timers,
+        }
     }
 }
 
@@ -168,15 +217,17 @@ impl Actor for PrivateCall {
         match (mail, &mut self.call) {
             (Mail::Request(request), _) => self.handle_request(request),
             (Mail::Sip(input), _) => self.agent.handle_input(input),
-            (Mail::Floor(identity, FloorEvent::Inactive), Some(call))
-                if call.identity == identity =>
-            {
-                call.release(&mut self.agent, "nobody has talked for the hang time (T4)");
+            (Mail::Floor(identity, event), Some(call)) if call.identity == identity => {
+                call.handle_floor_event(&mut self.agent, event)
             }
-            (Mail::Shutdown, Some(call)) => {
-                call.release(&mut self.agent, "the server is shutting down")
+            (Mail::Order(Order::Reconfigure(cx, _)), _) => self.cx = cx,
+            (Mail::Order(Order::Remove(_)), Some(call)) => {
+                call.release(&mut self.agent, "a party was removed by the operator")
             }
-            (Mail::Floor(..) | Mail::Shutdown, _) => {}
+            (Mail::Order(Order::Release(cause) | Order::Retire(cause)), Some(call)) => {
+                call.release(&mut self.agent, cause)
+            }
+            (Mail::Floor(..) | Mail::Order(_), _) => {}
         }
         self.settle();
     }
@@ -210,6 +261,22 @@ impl Actor for PrivateCall {
 
     fn agent(&mut self) -> &mut Agent {
         &mut self.agent
+    }
+
+    fn take_news(&mut self) -> News {
+        std::mem::take(&mut self.news)
+    }
+
+    fn call(&self) -> Option<Tag> {
+        self.call.as_ref().map(|call| call.identity)
+    }
+
+    fn status(&self) -> Option<CallStatus> {
+        self.call.as_deref().map(Call::status)
+    }
+
+    fn dialogs(&self) -> usize {
+        self.agent.dialogs()
     }
 
     fn is_blank(&self) -> bool {

@@ -16,6 +16,7 @@ use crate::floor::stream::{Profile, Terms};
 use crate::floor::{CallKind, CallPriority, CallSetup};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
+use crate::observe::What;
 use crate::sip::agent::Agent;
 use crate::sip::body::Body;
 use crate::sip::deviation::Deviations;
@@ -76,6 +77,7 @@ impl Call {
         let (identity, now, has_floor) = (agent.io.new_tag(), agent.io.now, offer.floor.is_some());
         let hang_time = cx.plane.default_hang_time().filter(|_| has_floor);
         let setup = CallSetup {
+            id: identity.to_string(),
             group: None,
             kind: CallKind::Private,
             has_floor_control: has_floor,
@@ -136,7 +138,7 @@ impl Call {
         if let Some(limit) = cx.settings.private_max_duration {
             timers.set(Timer::MaxDuration, now + limit);
         }
-        let call = Self {
+        let mut call = Self {
             identity,
             media,
             legs: [Leg::new(agent, tag, stream, notice.priority), callee],
@@ -146,10 +148,12 @@ impl Call {
             notice,
             relayed: None,
             timers,
+            notes: Vec::new(),
             is_over: false,
             _permit: permit,
         };
-        call.log(CALLER, "private call started", None);
+        call.note(CALLER, What::CallStarted(CallKind::Private));
+        call.note(CALLEE, What::Invited);
         Ok(Box::new(call))
     }
 
@@ -187,7 +191,7 @@ impl Call {
         }
         self.has_callee = true;
         self.timers.stop(Timer::Invitation);
-        self.log(CALLEE, "joined", None);
+        self.note(CALLEE, What::Joined);
         if is_unconfirmed(response) {
             content.headers.add(Name::PAnswerState, "Unconfirmed");
         }
@@ -255,6 +259,6 @@ impl Call {
         }
         response.headers.extend(&passed_on.headers);
         agent.answer(caller.tag, response);
-        self.log(CALLER, "joined", None);
+        self.note(CALLER, What::Joined);
     }
 }

@@ -20,7 +20,9 @@ use self::contention::Claim;
 use self::general::{Floor, Timer};
 use self::member::Member;
 use super::packet::Message;
-use super::{CallKind, CallPriority, CallSetup, FloorEvent, Grant, Participant, ParticipantId};
+use super::{
+    CallKind, CallPriority, CallSetup, FloorEvent, FloorStatus, Grant, Participant, ParticipantId,
+};
 use crate::sip::timer::{Schedule, Timers, earliest};
 
 /// The timers and counters of TS 24.380 11, and our policy.
@@ -203,6 +205,25 @@ impl Arbiter {
         match self.floor {
             Floor::Taken(talker) | Floor::PendingRevoke(talker, _) => Some(talker.claim.who),
             _ => None,
+        }
+    }
+
+    pub fn status(&self) -> FloorStatus {
+        let names = [
+            ("T1", Timer::T1),
+            ("T2", Timer::T2),
+            ("T3", Timer::T3),
+            ("T4", Timer::T4),
+            ("T7", Timer::T7),
+            ("T20", Timer::T20),
+        ];
+        let running = names
+            .into_iter()
+            .filter_map(|(name, timer)| Some((name, self.timers.deadline(timer)?)));
+        FloorStatus {
+            talker: self.floor.holder().map(|talker| talker.claim.who),
+            queue: self.queue.iter().map(|claim| claim.who).collect(),
+            timers: running.chain(self.t8.next().map(|deadline| ("T8", deadline))).collect(),
         }
     }
 

@@ -51,7 +51,7 @@ impl Site {
             advertised,
             interfaces,
         };
-        Self { relay: Relay::start(settings, StdRng::seed_from_u64(1)).unwrap(), ip }
+        Self { relay: Relay::start(settings, None, StdRng::seed_from_u64(1)).unwrap(), ip }
     }
 
     fn open(&self) -> Box<dyn FloorSession> {

@@ -79,6 +79,8 @@ impl Network {
             }),
             epoch: (start, SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
             rng: StdRng::from_rng(&mut rng),
+            metrics: Default::default(),
+            capture: None,
         };
         Self {
             router: assemble::router(&config, surroundings),
@@ -150,7 +152,7 @@ impl Network {
                 self.router.handle_floor_event(call, event);
             }
             self.router.handle_timeout(now);
-            while let Some(output) = self.router.poll_output() {
+            while let Some(output) = self.router.poll_output(now) {
                 self.perform(output);
             }
             let Some(turn) = (!self.are_actors_stalled).then(|| self.router.poll_turn()).flatten()

@@ -13,7 +13,7 @@ use crate::sip::Method;
 use crate::sip::deviation::{ACK_BRANCH, Deviations};
 use crate::sip::flow::Flow;
 use crate::sip::head::Head;
-use crate::sip::link::{ActorId, Incoming, Input, Reply, Report, ServerId, Tag, log_refusal};
+use crate::sip::link::{ActorId, Incoming, Input, Refused, Reply, Report, ServerId, Tag};
 use crate::sip::message::{Request, is_status_line};
 use crate::sip::name::{Name, method_name};
 use crate::sip::refusal::Refusal;
@@ -84,7 +84,9 @@ impl Endpoint {
         if let Some(slot) = self.find_server(&key, |server| *server.path == path) {
             // Over TCP the repeat may have come on a new connection.
             self.servers[slot].way_back = way_back;
+            self.tally.repeats_received += 1;
             if let Some(bytes) = self.servers[slot].machine.handle_retransmission() {
+                self.tally.repeats_sent += 1;
                 self.send_back(way_back, bytes);
             }
             return;
@@ -163,7 +165,9 @@ impl Endpoint {
         let path = &self.servers[cancel.id.slot].path;
         let Some(slot) = self.find_server(&key, |server| server.path == *path) else {
             let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
-            return self.reply(now, &cancel.refusal(&refusal, &self.settings.domain));
+            let (reply, refused) = cancel.refusal(&refusal, &self.settings.domain);
+            self.events.push_back(Event::Refused(refused));
+            return self.reply(now, &reply);
         };
         let invite = &self.servers[slot];
         if invite.is_assigned && invite.unanswered.is_some() {
@@ -188,6 +192,11 @@ impl Endpoint {
         }
     }
 
+    /// The request of a transaction that has no final response yet.
+    pub fn unanswered(&mut self, id: ServerId) -> Option<Incoming> {
+        self.server(id)?.incoming(id.slot)
+    }
+
     /// The requests that an actor has yet to answer.
     pub fn unanswered_by(&self, actor: ActorId) -> Vec<Incoming> {
         let owed = self
@@ -206,6 +215,7 @@ impl Endpoint {
         if !server.machine.respond(now, &self.settings, reply.status, &reply.bytes) {
             return;
         }
+        self.tally.repeats_sent += u64::from(server.unanswered.is_none());
         if reply.status >= 200 {
             server.unanswered = None;
         }
@@ -226,10 +236,11 @@ impl Endpoint {
     pub(super) fn refuse_statelessly(&mut self, head: &Head, flow: Flow, refusal: &Refusal) {
         let line = head.start_line();
         if is_status_line(line) || line.starts_with("ACK ") || Via::top(head).is_none() {
+            self.tally.malformed += 1;
             let (clause, cause) = (refusal.clause, &*refusal.cause);
             return tracing::warn!(start = %Shown(line), clause, cause, peer = %flow, "dropped");
         }
-        log_refusal(head, flow, refusal);
+        self.events.push_back(Event::Refused(Refused::log(head, flow, refusal)));
         self.reply_statelessly(head, flow, refusal.status, &refusal.content(&self.settings.domain));
     }
 
@@ -254,7 +265,10 @@ impl Endpoint {
         let server = &mut self.servers[slot];
         let way_back = server.way_back;
         match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
-            (Some(Alarm::Retransmit(bytes)), _) => self.send_back(way_back, bytes),
+            (Some(Alarm::Retransmit(bytes)), _) => {
+                self.tally.repeats_sent += 1;
+                self.send_back(way_back, bytes);
+            }
             (Some(Alarm::SendTrying), Some(invite)) => {
                 self.reply(now, &invite.reply(100, &Content::default()))
             }

@@ -20,7 +20,7 @@ pub(crate) use self::outbound::ClientKey;
 use self::{inbound::Server, locate::Waiting, outbound::Client};
 use super::Settings;
 use super::flow::Flow;
-use super::link::{Command, Incoming, Input, Report};
+use super::link::{Command, Incoming, Input, Refused, Report};
 use super::message::{self, Parsed};
 use super::timer::Schedule;
 
@@ -68,6 +68,19 @@ pub(crate) enum Event {
     },
     Input(Input),
     Report(Report),
+    Refused(Refused),
+}
+
+/// Messages since the start that were repeats, or came to nothing.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub repeats_sent: u64,
+    pub repeats_received: u64,
+    /// Too broken to be answered.
+    pub malformed: u64,
+    /// Responses to no request of ours.
+    pub stray: u64,
+    pub unsent: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,6 +106,7 @@ pub(crate) struct Endpoint {
     schedule: Schedule<Key>,
     outputs: VecDeque<Output>,
     events: VecDeque<Event>,
+    tally: Tally,
 }
 
 impl Endpoint {
@@ -110,10 +124,12 @@ impl Endpoint {
             schedule: Schedule::default(),
             outputs: VecDeque::new(),
             events: VecDeque::new(),
+            tally: Tally::default(),
         }
     }
 
     pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
+        self.tally.unsent += u64::from(matches!(arrival, Arrival::Undelivered(..)));
         match arrival {
             Arrival::Message(flow, bytes) => self.handle_message(now, flow, bytes),
             Arrival::Closed(remote) => drop(self.connections.remove(&remote)),
@@ -131,10 +147,9 @@ impl Endpoint {
         if flow.is_reliable() {
             self.connections.insert(flow.remote);
         }
-        if bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0) {
-            return; // A keep-alive.
+        if is_keep_alive(&bytes) {
+            return;
         }
-        log_message("received", flow, &bytes);
         match message::parse(bytes, flow) {
             Parsed::Request(request) => self.handle_request(now, request),
             Parsed::Response(response) => self.handle_response(now, response),
@@ -149,6 +164,7 @@ impl Endpoint {
             Command::Ack { invite, ack } => self.locate(now, Waiting::Ack { invite, fork: 0, ack }),
             Command::Cancel(invite) => self.cancel(now, invite),
             Command::Report(report) => self.events.push_back(Event::Report(report)),
+            Command::Refused(refused) => self.events.push_back(Event::Refused(refused)),
         }
     }
 
@@ -173,6 +189,14 @@ impl Endpoint {
         self.events.pop_front()
     }
 
+    pub fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    pub fn connections(&self) -> usize {
+        self.connections.len()
+    }
+
     pub fn transactions(&self) -> usize {
         self.servers.len() + self.clients.len()
     }
@@ -184,21 +208,11 @@ impl Endpoint {
     }
 
     fn transmit(&mut self, flow: Flow, bytes: Bytes, receipt: Option<ClientKey>) {
-        log_message("sent", flow, &bytes);
         self.outputs.push_back(Output::Transmit(Transmit { flow, bytes, receipt }));
     }
 }
 
-/// Logs a whole message. Each line is indented, so that no peer can fake a log line.
-fn log_message(direction: &str, flow: Flow, bytes: &[u8]) {
-    let indented = std::fmt::from_fn(|f| {
-        String::from_utf8_lossy(bytes).lines().try_for_each(|line| {
-            f.write_str("\n    ")?;
-            line.chars().try_for_each(|c| match c.is_control() && c != '\t' {
-                true => write!(f, "{}", c.escape_default()),
-                false => write!(f, "{c}"),
-            })
-        })
-    });
-    tracing::debug!("{direction} {} bytes, peer {flow}:{indented}", bytes.len());
+/// Some clients keep a NAT open with datagrams of line ends or zeros.
+pub(crate) fn is_keep_alive(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0)
 }

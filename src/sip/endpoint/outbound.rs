@@ -169,11 +169,16 @@ impl Endpoint {
             .and_then(|key| self.clients.get_mut(&key))
             .filter(|client| response.is(client.method));
         let (Some(key), Some(client @ Client { sent: Some(_), .. })) = (key, client) else {
+            self.tally.stray += 1;
             return tracing::debug!(call_id = %response.call_id, peer = %response.flow, "a response matches no request");
         };
         let Some(sent) = &mut client.sent else { return };
         let reaction = sent.machine.handle_response(now, &self.settings, response.status);
         sent.over_udp = None;
+        self.tally.repeats_received += u64::from(
+            !response.is_provisional()
+                && !matches!(reaction, Reaction::PassUp | Reaction::AckAndPassUp),
+        );
         match reaction {
             Reaction::Absorb => {}
             Reaction::FurtherSuccess => self.handle_further_success(now, key, &response),
@@ -252,6 +257,7 @@ impl Endpoint {
         };
         match sent.machine.handle_timeout(now, &self.settings) {
             Some(Expiry::Retransmit) => {
+                self.tally.repeats_sent += 1;
                 let request = sent.last.clone();
                 self.transmit(request.flow, request.bytes, Some(key));
             }

@@ -52,7 +52,9 @@ impl Call {
 
     /// Lets these in, and forgets what they were sent.
     fn of(mut self, participants: impl IntoIterator<Item = Participant>) -> Self {
-        participants.into_iter().for_each(|participant| drop(self.add(&participant)));
+        for participant in participants {
+            self.add(&participant);
+        }
         self.outputs();
         self
     }

@@ -1,5 +1,8 @@
 //! The whole server without its I/O: messages in, messages and turns of actors out.
 
+mod orders;
+mod state;
+
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -8,20 +11,24 @@ use ipnet::IpNet;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
+pub(crate) use self::orders::{GroupState, GroupsView, OrderError};
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
-use super::deviations::DeviationLog;
+use super::groups::Groups;
+use super::observer::{Events, Observer};
+use super::saving::Saving;
 use crate::controlling::{
-    self, Actor, Context, Destination, GroupActor, Inbound, Mail, PrivateCall, Target,
+    self, Actor, Context, Destination, GroupActor, Inbound, Mail, News, Order, PrivateCall, Target,
 };
 use crate::directory::Group;
 use crate::floor::FloorEvent;
+use crate::observe::{About, FloorPacket, Journal};
 use crate::sip::Method;
 use crate::sip::body::Body;
 use crate::sip::deviation::Deviations;
-use crate::sip::endpoint::{Arrival, Endpoint, Event, Output};
+use crate::sip::endpoint::{Arrival, Endpoint, Event, Output, is_keep_alive};
 use crate::sip::io::Io;
-use crate::sip::link::{ActorId, Incoming, Input, Report, Tag, log_refusal};
+use crate::sip::link::{ActorId, Command, Incoming, Input, Refused, Report, Tag};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
@@ -33,21 +40,43 @@ pub(super) struct Router {
     trusted: Vec<IpNet>,
     rng: StdRng,
     endpoint: Endpoint,
+    groups: Groups,
     actors: Actors,
-    deviation_log: DeviationLog,
+    observer: Observer,
+    /// `None` if no state is kept.
+    saving: Option<Saving>,
     is_stopping: bool,
 }
 
 impl Router {
-    pub fn new(cx: Arc<Context>, trusted: Vec<IpNet>, mut rng: StdRng) -> Self {
+    pub fn new(
+        cx: Arc<Context>,
+        trusted: Vec<IpNet>,
+        mut rng: StdRng,
+        observer: Observer,
+        keeps_state: bool,
+    ) -> Self {
         let endpoint = Endpoint::new(cx.sip.clone(), StdRng::from_rng(&mut rng));
-        let (actors, deviation_log) = Default::default();
-        Self { cx, trusted, rng, endpoint, actors, deviation_log, is_stopping: false }
+        let (groups, actors, saving) = (
+            Groups::new(cx.directory.clone()),
+            Actors::default(),
+            keeps_state.then(Saving::default),
+        );
+        Self { cx, trusted, rng, endpoint, groups, actors, observer, saving, is_stopping: false }
     }
 
     pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
+        if let Arrival::Message(flow, bytes) = &arrival
+            && !is_keep_alive(bytes)
+        {
+            self.observer.message(&self.cx, now, false, *flow, bytes);
+        }
         self.endpoint.handle_arrival(now, arrival);
         self.dispatch(now);
+    }
+
+    pub fn handle_floor_packet(&mut self, packet: FloorPacket) {
+        self.observer.floor_packet(&self.cx, packet);
     }
 
     /// A full mailbox drops it. The plane repeats T4, and the next talker puts the talker right.
@@ -64,16 +93,40 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
+        let (actor, News { notes, refused, facts }) = (done.id, std::mem::take(&mut done.news));
+        self.observer.notes(&self.cx, now, notes);
+        let mut commands = Vec::with_capacity(done.commands.len());
         for command in std::mem::take(&mut done.commands) {
-            self.endpoint.handle_command(now, command);
+            match command {
+                Command::Refused(it) => {
+                    let about = refused
+                        .iter()
+                        .find(|(call_id, _)| *call_id == it.call_id)
+                        .map(|(_, about)| about);
+                    self.observer.refused(&self.cx, now, it, about);
+                }
+                command => commands.push(command),
+            }
         }
+        if let Some(saving) = &mut self.saving {
+            let group = self.actors.group_of(actor).filter(|_| !facts.is_empty());
+            group
+                .into_iter()
+                .zip([facts])
+                .for_each(|(group, facts)| saving.record(group.as_str(), facts));
+            commands = saving.hold(actor, group.is_some(), commands);
+        }
+        commands.into_iter().for_each(|command| self.endpoint.handle_command(now, command));
         if let Some(lost) = self.actors.handle_done(done) {
             tracing::error!("an actor has panicked, and its call is lost");
+            let at = self.cx.date(now);
+            self.observer.with_journal(|journal| journal.lose_actor(at, lost));
             for incoming in self.endpoint.unanswered_by(lost) {
                 self.refuse(
                     now,
                     &incoming,
                     &Refusal::new(500, "RFC 3261 21.5.1", "an internal error has ended the call"),
+                    None,
                 );
             }
         }
@@ -84,16 +137,29 @@ impl Router {
     pub fn stop(&mut self) {
         self.is_stopping = true;
         for id in self.actors.ids() {
-            self.actors.send(id, Mail::Shutdown);
+            self.actors.send(id, Mail::Order(Order::Retire("the server is shutting down")));
         }
     }
 
+    /// Whether a stop would cut nothing short.
     pub fn has_no_dialogs(&self) -> bool {
-        self.actors.are_quiet()
+        self.actors.are_quiet() && self.saving.as_ref().is_none_or(Saving::is_settled)
     }
 
-    pub fn poll_output(&mut self) -> Option<Output> {
-        self.endpoint.poll_output()
+    pub fn poll_output(&mut self, now: Instant) -> Option<Output> {
+        let output = self.endpoint.poll_output()?;
+        if let Output::Transmit(transmit) = &output {
+            self.observer.message(&self.cx, now, true, transmit.flow, &transmit.bytes);
+        }
+        Some(output)
+    }
+
+    pub fn journal(&self) -> Option<&Journal> {
+        self.observer.journal.as_ref()
+    }
+
+    pub fn events(&self) -> Events {
+        self.observer.events.clone()
     }
 
     /// Each turn must come back through [`Self::handle_done`].
@@ -102,7 +168,11 @@ impl Router {
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        earliest([self.endpoint.poll_timeout(), self.actors.poll_timeout()])
+        earliest([
+            self.endpoint.poll_timeout(),
+            self.actors.poll_timeout(),
+            self.saving.as_ref().and_then(Saving::poll_timeout),
+        ])
     }
 
     #[cfg(test)]
@@ -116,7 +186,8 @@ impl Router {
                 Event::Request { incoming, is_merged } => {
                     self.handle_request(now, &incoming, is_merged)
                 }
-                Event::Report(report) => self.deviation_log.record(now, &report),
+                Event::Report(report) => self.observer.deviations(&self.cx, now, &report),
+                Event::Refused(refused) => self.observer.refused(&self.cx, now, refused, None),
                 // A dropped ACK is asked for again by our next 2xx.
                 Event::Input(Input::Ack(tag, _))
                     if self.actors.has_room(tag.actor) != Some(true) => {}
@@ -137,9 +208,9 @@ impl Router {
                     false => self.route_in_dialog(incoming.clone(), body),
                 }
             });
-        self.deviation_log.record(now, &Report::of(incoming, deviations));
+        self.observer.deviations(&self.cx, now, &Report::of(incoming, deviations));
         if let Err(refusal) = outcome {
-            self.refuse(now, incoming, &refusal);
+            self.refuse(now, incoming, &refusal, None);
         }
     }
 
@@ -179,16 +250,16 @@ impl Router {
                 format!("{source} is not in sip.trusted, so it cannot say who is calling"),
             ));
         }
-        let target =
-            Target::of(&self.cx, &incoming.uri()).ok_or_else(|| self.not_here(incoming))?;
+        if incoming.is(Method::Publish) && self.saving_failure().is_some() {
+            return Err(state::not_saved());
+        }
+        let target = self.target_of(incoming).ok_or_else(|| self.not_here(incoming))?;
         let (destination, mut request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
         let actor = match destination {
-            Destination::Group(group) => Some(
-                self.actors
-                    .of_group(&group.id)
-                    .unwrap_or_else(|| self.start_actor(now, Some(group))),
-            ),
+            Destination::Group(id) => {
+                self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
+            }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
             Destination::Actor(actor) => Some(actor),
             Destination::Nowhere => None,
@@ -202,8 +273,24 @@ impl Router {
             None => controlling::not_found(&self.cx, &mut request),
         };
         *deviations = std::mem::take(&mut request.deviations);
-        request.span().in_scope(|| self.refuse(now, incoming, &refusal));
+        request.span().in_scope(|| self.refuse(now, incoming, &refusal, Some(&request.about())));
         Ok(())
+    }
+
+    fn target_of(&self, incoming: &Incoming) -> Option<Target> {
+        Target::of(&self.cx, &incoming.uri(), |id| self.groups.get(id).is_some())
+    }
+
+    /// The group's actor. One that is started for this must be sent mail at once.
+    fn actor_of(&mut self, now: Instant, group: Arc<Group>) -> ActorId {
+        self.actors.of_group(&group.id).unwrap_or_else(|| {
+            let facts = self.groups.dormant.remove(&group.id);
+            let actor = self.start_actor(now, Some(group));
+            facts
+                .into_iter()
+                .for_each(|facts| self.actors.send(actor, Mail::Order(Order::Restore(facts))));
+            actor
+        })
     }
 
     fn start_actor(&mut self, now: Instant, group: Option<Arc<Group>>) -> ActorId {
@@ -231,7 +318,7 @@ impl Router {
         let is_ours = uri.user.is_empty()
             || uri.host.eq_ignore_ascii_case(&sip.domain)
             || sip.listeners.are_named_by(&uri);
-        if !is_ours && Target::of(&self.cx, &uri).is_none() {
+        if !is_ours && self.target_of(incoming).is_none() {
             return Err(self.not_here(incoming));
         }
         let mut content = Content::default();
@@ -253,8 +340,14 @@ impl Router {
         self.trusted.iter().any(|net| net.contains(&source))
     }
 
-    fn refuse(&mut self, now: Instant, incoming: &Incoming, refusal: &Refusal) {
-        log_refusal(incoming, incoming.flow, refusal);
+    fn refuse(
+        &mut self,
+        now: Instant,
+        incoming: &Incoming,
+        refusal: &Refusal,
+        about: Option<&About>,
+    ) {
+        self.observer.refused(&self.cx, now, Refused::log(incoming, incoming.flow, refusal), about);
         self.reply(now, incoming, refusal.status, &refusal.content(&self.cx.sip.domain));
     }
 

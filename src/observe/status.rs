@@ -1,0 +1,43 @@
+//! A live call at one moment.
+
+use std::time::Instant;
+
+use bytestring::ByteString;
+
+use crate::floor::{CallKind, CallPriority};
+use crate::mcptt::identity::{GroupId, UserId};
+use crate::sip::link::Tag;
+
+#[derive(Debug, Clone)]
+pub(crate) struct CallStatus {
+    /// The session identity.
+    pub id: Tag,
+    pub kind: CallKind,
+    /// `None` for a private call.
+    pub group: Option<GroupId>,
+    pub initiator: UserId,
+    pub priority: CallPriority,
+    pub participants: Vec<ParticipantStatus>,
+    pub talker: Option<UserId>,
+    /// The next talker first.
+    pub queue: Vec<UserId>,
+    /// Each running timer's name and deadline.
+    pub timers: Vec<(&'static str, Instant)>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct ParticipantStatus {
+    pub user: UserId,
+    pub anonymous_id: Option<UserId>,
+    pub state: ParticipantState,
+    pub call_id: ByteString,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ParticipantState {
+    /// We wait for their answer.
+    Invited,
+    /// They wait for ours.
+    Calling,
+    Joined,
+}

@@ -1,0 +1,185 @@
+//! The handle by which the HTTP API and the signals drive a running server.
+
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use tokio::sync::{Mutex, broadcast, mpsc, oneshot, watch};
+
+use super::observer::Events;
+use super::router::{GroupsView, OrderError, Router};
+use crate::config::Config;
+use crate::directory::Group;
+use crate::mcptt::identity::{GroupId, UserId};
+use crate::media::Monitor;
+use crate::observe::{CallRecord, CallStatus, DeviationCount, Event, Journal, Metrics, Trace};
+
+/// Runs on the router between two rounds of turns.
+pub(super) type Job = Box<dyn FnOnce(&mut Router, Instant) + Send>;
+
+/// How many writes of the state have ended, and why the last one failed if it did.
+pub(super) type Written = (u64, Option<String>);
+
+#[derive(Clone)]
+pub(crate) struct Control {
+    pub(super) jobs: mpsc::Sender<Job>,
+    pub(super) written: watch::Receiver<Written>,
+    pub(super) events: Events,
+    pub(super) metrics: Metrics,
+    pub(super) media: Option<Monitor>,
+    /// The configuration that the server started with. The lock keeps reloads in order.
+    pub(super) config: Arc<Mutex<Config>>,
+}
+
+/// A live call, and its record if the server keeps a journal.
+pub(crate) type LiveCall = (CallStatus, Option<Arc<CallRecord>>);
+
+impl Control {
+    async fn ask<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Router, Instant) -> T + Send + 'static,
+    ) -> Result<T, OrderError> {
+        let (answer, answered) = oneshot::channel();
+        self.jobs
+            .send(Box::new(move |router, now| drop(answer.send(job(router, now)))))
+            .await
+            .map_err(|_| OrderError::Stopped)?;
+        answered.await.map_err(|_| OrderError::Stopped)
+    }
+
+    /// Returns only once the change is on the disk, if the server keeps state.
+    async fn change<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Router, Instant) -> Result<T, OrderError> + Send + 'static,
+    ) -> Result<T, OrderError> {
+        let (result, horizon) = self
+            .ask(|router, now| job(router, now).map(|result| (result, router.saving_horizon())))
+            .await??;
+        let mut written = self.written.clone();
+        let (_, failure) = written
+            .wait_for(|(ended, _)| *ended >= horizon)
+            .await
+            .map_err(|_| OrderError::Stopped)?
+            .clone();
+        failure.map_or(Ok(result), |why| Err(OrderError::NotSaved(why)))
+    }
+
+    async fn read_journal<T: Default + Send + 'static>(
+        &self,
+        read: impl FnOnce(&Journal) -> T + Send + 'static,
+    ) -> Result<T, OrderError> {
+        self.ask(|router, _| router.journal().map(read).unwrap_or_default()).await
+    }
+
+    /// Succeeds if the router is alive, and says why the state cannot be written if it cannot.
+    pub async fn health(&self) -> Result<Option<String>, OrderError> {
+        self.ask(|router, _| router.saving_failure().map(str::to_owned)).await
+    }
+
+    pub async fn metrics(&self) -> Result<String, OrderError> {
+        let mut gauges = self.ask(|router, _| router.gauges()).await?;
+        if let Some(media) = &self.media {
+            (gauges.media_ports, gauges.media_drops) = (media.ports_in_use(), media.losses());
+        }
+        Ok(self.metrics.to_text(&gauges))
+    }
+
+    pub fn events(&self) -> broadcast::Receiver<(SystemTime, Event)> {
+        self.events.subscribe()
+    }
+
+    /// Every group, or only this one.
+    pub async fn groups(&self, only: Option<GroupId>) -> Result<GroupsView, OrderError> {
+        self.ask(move |router, _| router.groups(only.as_ref())).await
+    }
+
+    /// The live calls, and the time that their timers count from.
+    pub async fn calls(&self) -> Result<(Vec<LiveCall>, Instant), OrderError> {
+        self.ask(|router, now| {
+            (router.calls().into_iter().map(|call| with_record(router, call)).collect(), now)
+        })
+        .await
+    }
+
+    pub async fn call(&self, id: String) -> Result<(LiveCall, Instant), OrderError> {
+        self.ask(move |router, now| router.call(&id).map(|call| (with_record(router, call), now)))
+            .await?
+    }
+
+    /// Newest first.
+    pub async fn past_calls(&self) -> Result<Vec<Arc<CallRecord>>, OrderError> {
+        self.read_journal(Journal::past_calls).await
+    }
+
+    /// For a live or a past call.
+    pub async fn trace(&self, id: String) -> Result<Trace, OrderError> {
+        let trace = self.read_journal(move |journal| journal.trace(&id)).await?;
+        trace.ok_or_else(|| {
+            OrderError::NotFound("no call has this ID, or it is too long ago".to_owned())
+        })
+    }
+
+    pub async fn deviations(&self) -> Result<Vec<DeviationCount>, OrderError> {
+        self.read_journal(Journal::deviation_counts).await
+    }
+
+    pub async fn affiliate(
+        &self,
+        group: GroupId,
+        user: UserId,
+        is_affiliated: bool,
+    ) -> Result<(), OrderError> {
+        self.change(move |router, now| router.affiliate(now, &group, user, is_affiliated)).await
+    }
+
+    /// Returns whether the group is new.
+    pub async fn put_group(&self, group: Group) -> Result<bool, OrderError> {
+        self.change(|router, now| router.put_group(now, group)).await
+    }
+
+    pub async fn delete_group(&self, group: GroupId) -> Result<(), OrderError> {
+        self.change(move |router, now| router.delete_group(now, &group)).await
+    }
+
+    pub async fn clear_emergency(&self, group: GroupId) -> Result<(), OrderError> {
+        self.change(move |router, now| router.clear_emergency(now, &group)).await
+    }
+
+    pub async fn remove_participant(&self, call: String, user: UserId) -> Result<(), OrderError> {
+        self.ask(move |router, now| router.remove_participant(now, &call, &user)).await?
+    }
+
+    pub async fn release_call(&self, call: String) -> Result<(), OrderError> {
+        self.ask(move |router, now| router.release_call(now, &call)).await?
+    }
+
+    pub async fn reset(&self) -> Result<(), OrderError> {
+        self.change(Router::reset).await
+    }
+
+    /// Reads the files again, and takes their users and groups if all is well with them. Returns the
+    /// warnings, among them any setting that has changed but needs a restart. Either outcome is logged.
+    pub async fn reload(&self) -> Result<Vec<String>, OrderError> {
+        let running = self.config.lock().await;
+        let (started_with, span) = (running.clone(), tracing::Span::current());
+        let loaded =
+            tokio::task::spawn_blocking(move || span.in_scope(|| started_with.read_again()))
+                .await
+                .map_err(|_| OrderError::Stopped)?;
+        let (directory, warnings) = loaded.map_err(|error| {
+            error.to_string().lines().for_each(|cause| {
+                tracing::error!(cause, "reload failed, so the old configuration stays")
+            });
+            OrderError::Invalid(error.to_string())
+        })?;
+        let (users, groups) = (directory.users().len(), directory.groups().len());
+        self.ask(|router, now| router.reload(now, directory)).await?;
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        tracing::info!(users, groups, "reloaded");
+        Ok(warnings)
+    }
+}
+
+fn with_record(router: &Router, call: CallStatus) -> LiveCall {
+    let record = router.journal().and_then(|journal| journal.live_call(call.id));
+    (call, record)
+}

@@ -1,0 +1,325 @@
+//! What an operator can ask of the router. Each of these needs every actor at home, and has had its
+//! full effect when it returns.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::Router;
+use crate::config;
+use crate::controlling::{Mail, Order};
+use crate::directory::facts::{DefinitionFact, Fact};
+use crate::directory::{Directory, Group};
+use crate::mcptt::identity::{GroupId, Identity, UserId};
+use crate::observe::{CallStatus, Gauges};
+use crate::server::groups::Source;
+use crate::sip::link::{ActorId, Tag};
+use crate::store::Entry;
+
+/// How many groups the API may make or hide.
+const MAX_API_GROUPS: usize = 1_000_000;
+
+/// Why an order was not carried out. The text says so in words.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum OrderError {
+    #[error("{0}")]
+    NotFound(String),
+    /// It is at odds with the rest of the configuration, or the new configuration is bad.
+    #[error("{0}")]
+    Invalid(String),
+    /// The state cannot be written.
+    #[error("{0}")]
+    NotSaved(String),
+    #[error("the server is shutting down")]
+    Stopped,
+}
+
+/// Every group, and the state of those that have any.
+#[derive(Debug, Default)]
+pub(crate) struct GroupsView {
+    pub groups: Vec<(Arc<Group>, Source)>,
+    pub states: HashMap<GroupId, GroupState>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct GroupState {
+    pub facts: Vec<Fact>,
+    pub call: Option<Tag>,
+}
+
+impl Router {
+    /// Takes up what the store holds. An error names a definition that this version cannot serve.
+    pub fn restore(&mut self, now: Instant, entries: Vec<Entry>) -> Result<(), String> {
+        for (id, fact) in entries {
+            let id = GroupId(
+                Identity::parse(&id)
+                    .map_err(|error| format!("a stored group ID is malformed: {error}"))?,
+            );
+            match fact {
+                Fact::Definition(Some(DefinitionFact::Deleted)) => {
+                    drop(self.groups.by_api.insert(id, None))
+                }
+                Fact::Definition(Some(DefinitionFact::Toml(text))) => {
+                    let group = config::group_from_toml(&text)
+                        .map_err(|error| format!("the stored group {id} is invalid: {error}"))?;
+                    self.groups.by_api.insert(id, Some(Arc::new(group)));
+                }
+                fact => self.groups.dormant.entry(id).or_default().push(fact),
+            }
+        }
+        self.wake_dormant(now);
+        self.run_ready(now);
+        Ok(())
+    }
+
+    /// A group with facts has an actor, so that its TNG2 runs.
+    fn wake_dormant(&mut self, now: Instant) {
+        let mut served: Vec<_> =
+            self.groups.dormant.keys().filter_map(|id| self.groups.get(id)).cloned().collect();
+        served.sort_by(|a, b| a.id.as_str().cmp(b.id.as_str()));
+        served.into_iter().for_each(|group| drop(self.actor_of(now, group)));
+    }
+
+    /// Gives every actor that has mail its turn, here and now. It must come before any order.
+    pub fn run_ready(&mut self, now: Instant) {
+        while let Some(turn) = self.poll_turn() {
+            self.handle_done(now, turn.run(now));
+        }
+    }
+
+    fn order(&mut self, now: Instant, actor: ActorId, order: Order) {
+        self.actors.send(actor, Mail::Order(order));
+        self.run_ready(now);
+    }
+
+    fn group(&self, id: &GroupId) -> Result<Arc<Group>, OrderError> {
+        self.groups
+            .get(id)
+            .cloned()
+            .ok_or_else(|| OrderError::NotFound(format!("there is no group {id}")))
+    }
+
+    /// Refuses a change that could not be kept.
+    fn check_saving(&self) -> Result<(), OrderError> {
+        self.saving_failure().map_or(Ok(()), |why| Err(OrderError::NotSaved(why.to_owned())))
+    }
+
+    pub fn groups(&self, only: Option<&GroupId>) -> GroupsView {
+        let (groups, actors) = match only {
+            Some(id) => (
+                self.groups
+                    .find(id)
+                    .map(|(group, source)| (group.clone(), source))
+                    .into_iter()
+                    .collect(),
+                self.actors.of_group(id).into_iter().collect(),
+            ),
+            None => (self.groups.all(), self.actors.ids()),
+        };
+        let state = |id| {
+            let (actor, group) = self.actors.at_home(id)?;
+            Some((group?.clone(), GroupState { facts: actor.facts(), call: actor.call() }))
+        };
+        GroupsView { groups, states: actors.into_iter().filter_map(state).collect() }
+    }
+
+    pub fn calls(&self) -> Vec<CallStatus> {
+        self.actors.ids().into_iter().filter_map(|id| self.actors.at_home(id)?.0.status()).collect()
+    }
+
+    pub fn call(&self, id: &str) -> Result<CallStatus, OrderError> {
+        let status = Tag::parse(id).and_then(|tag| {
+            self.actors.at_home(tag.actor)?.0.status().filter(|call| call.id == tag)
+        });
+        status.ok_or_else(|| OrderError::NotFound("no call with this ID is going on".to_owned()))
+    }
+
+    pub fn gauges(&self) -> Gauges {
+        let mut gauges = Gauges { groups: self.groups.len(), ..Gauges::default() };
+        for (actor, _) in self.actors.ids().into_iter().filter_map(|id| self.actors.at_home(id)) {
+            gauges.calls += usize::from(actor.call().is_some());
+            gauges.dialogs += actor.dialogs();
+        }
+        let tally = self.endpoint.tally();
+        (gauges.transactions, gauges.connections) =
+            (self.endpoint.transactions(), self.endpoint.connections());
+        gauges.retransmissions = [tally.repeats_sent, tally.repeats_received];
+        gauges.sip_drops = vec![
+            ("malformed", tally.malformed),
+            ("stray", tally.stray),
+            ("unsent", tally.unsent),
+            ("uncaptured", self.observer.uncaptured),
+        ];
+        gauges
+    }
+
+    pub fn affiliate(
+        &mut self,
+        now: Instant,
+        group: &GroupId,
+        user: UserId,
+        is_affiliated: bool,
+    ) -> Result<(), OrderError> {
+        let group = self.group(group)?;
+        if group.members.get(&user).is_none() {
+            return Err(OrderError::NotFound(format!("{user} is no member of {}", group.id)));
+        }
+        self.check_saving()?;
+        let actor = self.actor_of(now, group);
+        self.order(now, actor, Order::Affiliate(user, is_affiliated));
+        Ok(())
+    }
+
+    /// `user` is a participant's own ID or their anonymous one.
+    pub fn remove_participant(
+        &mut self,
+        now: Instant,
+        call: &str,
+        user: &UserId,
+    ) -> Result<(), OrderError> {
+        let call = self.call(call)?;
+        let named = call
+            .participants
+            .into_iter()
+            .find(|it| it.user == *user || it.anonymous_id.as_ref() == Some(user));
+        let participant =
+            named.ok_or_else(|| OrderError::NotFound(format!("{user} is not in this call")))?;
+        self.order(now, call.id.actor, Order::Remove(participant.user));
+        Ok(())
+    }
+
+    pub fn release_call(&mut self, now: Instant, call: &str) -> Result<(), OrderError> {
+        let actor = self.call(call)?.id.actor;
+        self.order(now, actor, Order::Release("released by the operator"));
+        Ok(())
+    }
+
+    /// Ends the group's emergency or imminent peril, and cancels its alerts.
+    pub fn clear_emergency(&mut self, now: Instant, group: &GroupId) -> Result<(), OrderError> {
+        if let Some(actor) = self.actors.of_group(&self.group(group)?.id) {
+            self.order(now, actor, Order::ClearEmergency);
+        }
+        Ok(())
+    }
+
+    /// Returns whether the group is new.
+    pub fn put_group(&mut self, now: Instant, group: Group) -> Result<bool, OrderError> {
+        self.check_fits(&group)?;
+        self.check_saving()?;
+        let (id, is_new) = (group.id.clone(), self.groups.get(&group.id).is_none());
+        self.define(
+            &id,
+            Some(DefinitionFact::Toml(config::group_to_toml(&group))),
+            Some(Arc::new(group)),
+        );
+        if let Some(actor) = self.actors.of_group(&id) {
+            self.follow_directory(actor);
+        } else if self.groups.dormant.contains_key(&id) {
+            self.actor_of(now, self.group(&id)?);
+        }
+        self.finish_directory_change(now);
+        Ok(is_new)
+    }
+
+    /// The rules that the configuration files have between users, groups and the PSI.
+    fn check_fits(&self, group: &Group) -> Result<(), OrderError> {
+        let is_group =
+            |id: &Identity| *id == group.id.0 || self.groups.get(&GroupId(id.clone())).is_some();
+        let cause = if group.id.0 == self.cx.settings.psi
+            || self.cx.directory.user(&UserId(group.id.0.clone())).is_some()
+        {
+            format!("{} is the PSI or a user; a group needs an ID of its own", group.id)
+        } else if let Some(member) = group.members.iter().find(|member| is_group(&member.id)) {
+            format!("{} is a group; a member must be a user", member.id)
+        } else if self.groups.by_api.len() >= MAX_API_GROUPS
+            && !self.groups.by_api.contains_key(&group.id)
+        {
+            format!("the API has made {MAX_API_GROUPS} groups, which is the limit")
+        } else {
+            return Ok(());
+        };
+        Err(OrderError::Invalid(cause))
+    }
+
+    pub fn delete_group(&mut self, now: Instant, id: &GroupId) -> Result<(), OrderError> {
+        let id = self.group(id)?.id.clone();
+        self.check_saving()?;
+        let is_configured = self.groups.configured.group(&id).is_some();
+        self.define(&id, is_configured.then_some(DefinitionFact::Deleted), None);
+        if let Some(actor) = self.actors.of_group(&id) {
+            self.follow_directory(actor);
+        }
+        self.erase_dormant(&id);
+        self.finish_directory_change(now);
+        Ok(())
+    }
+
+    fn define(&mut self, id: &GroupId, fact: Option<DefinitionFact>, group: Option<Arc<Group>>) {
+        match fact {
+            Some(_) => self.groups.by_api.insert(id.clone(), group),
+            None => self.groups.by_api.remove(id),
+        };
+        self.save(id, vec![Fact::Definition(fact)]);
+    }
+
+    fn erase_dormant(&mut self, id: &GroupId) {
+        let facts = self.groups.dormant.remove(id).unwrap_or_default();
+        self.save(id, facts.into_iter().map(Fact::erased).collect());
+    }
+
+    /// Puts other users and groups in place of the configured ones. Calls go on.
+    pub fn reload(&mut self, now: Instant, directory: Arc<Directory>) {
+        self.cx = Arc::new(self.cx.with_directory(directory.clone()));
+        self.groups.configured = directory;
+        self.actors.ids().into_iter().for_each(|actor| self.follow_directory(actor));
+        self.wake_dormant(now);
+        self.finish_directory_change(now);
+    }
+
+    /// Ends every call and subscription, and forgets all that is not in the configuration.
+    pub fn reset(&mut self, now: Instant) -> Result<(), OrderError> {
+        self.check_saving()?;
+        self.actors
+            .ids()
+            .into_iter()
+            .for_each(|actor| self.retire(actor, "the server has been reset"));
+        for id in self.groups.by_api.keys().cloned().collect::<Vec<_>>() {
+            self.define(&id, None, None);
+        }
+        for id in self.groups.dormant.keys().cloned().collect::<Vec<_>>() {
+            self.erase_dormant(&id);
+        }
+        self.finish_directory_change(now);
+        self.observer.with_journal(|journal| journal.clear());
+        Ok(())
+    }
+
+    fn follow_directory(&mut self, actor: ActorId) {
+        match self
+            .actors
+            .at_home(actor)
+            .and_then(|(_, group)| group)
+            .map(|id| self.groups.get(id).cloned())
+        {
+            Some(None) => self.retire(actor, "the group has been removed"),
+            group => self
+                .actors
+                .send(actor, Mail::Order(Order::Reconfigure(self.cx.clone(), group.flatten()))),
+        }
+    }
+
+    /// The actor sees its dialogs out, but stands for no group from now on. Its facts lie dormant.
+    fn retire(&mut self, id: ActorId, cause: &'static str) {
+        let facts = self.actors.at_home(id).map(|(actor, _)| actor.facts()).unwrap_or_default();
+        if let Some(group) = self.actors.detach(id).filter(|_| !facts.is_empty()) {
+            self.groups.dormant.insert(group, facts);
+        }
+        self.actors.send(id, Mail::Order(Order::Retire(cause)));
+    }
+
+    fn finish_directory_change(&mut self, now: Instant) {
+        self.run_ready(now);
+        let at = self.cx.date(now);
+        self.observer.with_journal(|journal| journal.directory_changed(at));
+    }
+}

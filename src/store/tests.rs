@@ -1,0 +1,1 @@
+//! Files that are whole, damaged, newer or in use.
