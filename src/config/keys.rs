@@ -28,13 +28,10 @@ pub(super) use key;
 
 /// Names that are reserved for features this version lacks: the scope, the name and the feature.
 const UNSUPPORTED: &[(&str, &str, &str)] = &[
-    ("", "http", "the HTTP interface"),
-    ("", "state", "keeping state on disk"),
     ("", "participating", "the participating function"),
     ("user", "password", "digest authentication"),
     ("group", "constituents", "a temporary group"),
     ("right", "regroup", "regrouping"),
-    ("plane", "relay", "a media relay"),
 ];
 
 /// The keys of one kind of table.

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
@@ -45,6 +46,8 @@ pub(crate) struct Controlling {
     pub emergency_time_limit: TimeLimit,
     pub resource_priority: ResourcePriority,
     pub private_max_duration: TimeLimit,
+    /// How long a roster NOTIFY may wait for the talker to finish. Zero sends it at once.
+    pub notify_hold: Duration,
 }
 
 /// Three different `namespace.priority` values (RFC 4412), in lower case.
@@ -57,6 +60,7 @@ pub(crate) struct ResourcePriority {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Plane {
+    Relay,
     None,
 }
 
@@ -66,6 +70,28 @@ pub(crate) struct Media {
     /// `None` takes the address that SIP advertises to each peer.
     pub address: Option<IpAddr>,
     pub ports: RangeInclusive<u16>,
+    pub dscp: u8,
+    /// Follow a participant whose first packet comes from another address than its SDP gave.
+    pub latch: bool,
+    /// How much speech is kept for members who have yet to answer. Zero keeps none.
+    pub buffer: Duration,
+}
+
+/// The timers and counters of TS 24.380 11, and the policy on who talks.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Floor {
+    pub t1: Duration,
+    pub t2: Duration,
+    pub t3: Duration,
+    /// For private calls, and groups without a hang time of their own.
+    pub t4: TimeLimit,
+    pub t7: Duration,
+    pub t8: Duration,
+    pub t20: Duration,
+    pub c7: usize,
+    pub c20: usize,
+    pub queue_depth: usize,
+    pub preempt_priority: Option<u8>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -73,4 +99,34 @@ pub(crate) struct Limits {
     pub calls: usize,
     pub transactions: usize,
     pub connections: usize,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Http {
+    /// On loopback, unless there is a token.
+    pub listen: SocketAddr,
+    pub token: Option<Secret>,
+    /// How much memory recent calls and their messages may take, in MiB.
+    pub history_mb: usize,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct State {
+    pub dir: PathBuf,
+}
+
+/// A token or a password. It has no way to be printed.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Secret(pub(super) String);
+
+impl Secret {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Secret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Secret")
+    }
 }

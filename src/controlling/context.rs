@@ -1,6 +1,6 @@
 //! What every actor of the controlling function reads.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant, SystemTime};
@@ -10,6 +10,7 @@ use crate::directory::{Directory, Reach};
 use crate::floor::stream::Media;
 use crate::floor::{CallKind, CallPriority, CallSetup, EventSink, FloorControl, FloorEvent};
 use crate::mcptt::identity::{Identity, UserId};
+use crate::mcptt::sdp::Codec;
 use crate::mcptt::tags::focus_contact;
 use crate::sip::dialog::Envelope;
 use crate::sip::flow::Flow;
@@ -22,7 +23,7 @@ use crate::sip::{self, Transport};
 /// Starts the user part of a session identity. The call's tag follows.
 pub(super) const SESSION_PREFIX: &str = "session-";
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub psi: Identity,
     pub invite_timeout: Duration,
@@ -31,6 +32,8 @@ pub(crate) struct Settings {
     /// TNG2.
     pub emergency_time_limit: Option<Duration>,
     pub private_max_duration: Option<Duration>,
+    /// How long a roster NOTIFY may wait for the talker.
+    pub notify_hold: Duration,
     /// Resource-Priority for a normal, an imminent peril and an emergency call.
     pub resource_priority: [String; 3],
 }
@@ -41,9 +44,11 @@ impl Settings {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Context {
     pub settings: Settings,
     pub sip: Arc<sip::Settings>,
+    /// For its users. An actor is handed its group, which the API may have made.
     pub directory: Arc<Directory>,
     pub plane: Arc<dyn FloorControl>,
     /// Carries an event to the call with this identity. `false` if it could not.
@@ -57,21 +62,28 @@ pub(crate) struct Context {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Side<'a> {
     local: Local<'a>,
+    peer: Option<SocketAddr>,
     transport: Transport,
 }
 
 impl Context {
+    pub fn with_directory(&self, directory: Arc<Directory>) -> Self {
+        Self { directory, ..self.clone() }
+    }
+
     pub(super) fn side_of(&self, flow: Flow) -> Side<'_> {
         Side {
             local: self.sip.listeners.local(flow.listener, Some(flow.remote.ip())),
+            peer: Some(flow.remote),
             transport: flow.transport,
         }
     }
 
     pub(super) fn side_towards(&self, envelope: &Envelope) -> Side<'_> {
         let hop = envelope.hop(&self.sip).ok();
-        let local = self.sip.listeners.local_for(hop.as_ref().and_then(|hop| hop.ip()));
-        Side { local, transport: hop.map_or(Transport::Udp, |hop| hop.transport) }
+        let peer = hop.as_ref().and_then(|hop| Some(SocketAddr::new(hop.ip()?, hop.port)));
+        let local = self.sip.listeners.local_for(peer.map(|peer| peer.ip()));
+        Side { local, peer, transport: hop.map_or(Transport::Udp, |hop| hop.transport) }
     }
 
     /// How we show ourselves in a call: by its session identity, a temporary GRUU (TS 24.379 4.5).
@@ -113,13 +125,15 @@ impl Context {
         now: Instant,
         session: Tag,
         call: &CallSetup,
+        codec: &Codec,
     ) -> Result<Media, Refusal> {
         let floor_events = self.floor_events.clone();
         let events = EventSink(Arc::new(move |event| floor_events(session, event)));
-        Media::open(now, &*self.plane, call, events).map_err(|error| no_media(call.kind, error))
+        Media::open(now, &*self.plane, call, codec.clone(), events)
+            .map_err(|error| no_media(call.kind, error))
     }
 
-    pub(super) fn date(&self, at: Instant) -> SystemTime {
+    pub fn date(&self, at: Instant) -> SystemTime {
         self.epoch.1 + at.saturating_duration_since(self.epoch.0)
     }
 }
@@ -138,8 +152,9 @@ fn no_resources(kind: CallKind, cause: String) -> Refusal {
 }
 
 impl Side<'_> {
-    pub fn ip(&self) -> IpAddr {
-        self.local.address.ip()
+    /// Ours and the peer's.
+    pub fn addresses(&self) -> (IpAddr, Option<SocketAddr>) {
+        (self.local.address.ip(), self.peer)
     }
 }
 
@@ -152,7 +167,7 @@ impl std::fmt::Display for Side<'_> {
 }
 
 /// Counts the calls of all actors against the limit.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Quota {
     limit: usize,
     used: Arc<AtomicUsize>,

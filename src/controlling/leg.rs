@@ -1,6 +1,7 @@
 //! One user's session in a call: its media, and what it has been told of the call's priority.
 
 use bytes::Bytes;
+use bytestring::ByteString;
 
 use super::Context;
 use super::party::Party;
@@ -11,6 +12,7 @@ use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
 use crate::mcptt::sdp::{Description, NO_ANSWER};
 use crate::mcptt::tags::check_invitee_contact;
+use crate::observe::{Note, ParticipantState, ParticipantStatus, What};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::body::{Body, SDP};
@@ -28,7 +30,7 @@ use crate::sip::write::Content;
 pub(super) struct Leg {
     pub tag: Tag,
     /// For the log.
-    pub call_id: String,
+    pub call_id: ByteString,
     pub stream: Stream,
     /// The priority at which the peer knows the call.
     pub told: CallPriority,
@@ -51,7 +53,7 @@ fn not_acceptable(why: impl Into<String>) -> Refusal {
 
 impl Leg {
     pub fn new(agent: &Agent, tag: Tag, stream: Stream, told: CallPriority) -> Self {
-        Self { tag, call_id: agent.call_id(tag).to_owned(), stream, told, telling: None }
+        Self { tag, call_id: agent.call_id(tag).into(), stream, told, telling: None }
     }
 
     pub fn user(&self) -> &UserId {
@@ -60,6 +62,15 @@ impl Leg {
 
     pub fn party(&self) -> Party {
         Party { user: self.user().clone(), anonymous_id: self.stream.profile.anonymous_id.clone() }
+    }
+
+    pub fn note(&self, what: What, call: Tag) -> Note {
+        Note::new(what, Some(self.user())).in_call(call).call_id(&self.call_id)
+    }
+
+    pub fn status(&self, state: ParticipantState) -> ParticipantStatus {
+        let Party { user, anonymous_id } = self.party();
+        ParticipantStatus { user, anonymous_id, state, call_id: self.call_id.clone() }
     }
 
     /// Takes the 200 of an invited user, and lets them in.
@@ -76,7 +87,7 @@ impl Leg {
         let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
         let answer = sdp
             .ok_or("the 200 has no SDP answer".to_owned())
-            .and_then(|sdp| self.stream.take_answer(sdp, &mut deviations));
+            .and_then(|sdp| self.stream.take_answer(media, sdp, &mut deviations));
         io.judge(response, deviations)?;
         self.stream.apply_answer(media, answer.map_err(not_acceptable)?);
         self.stream.join(media, Terms::default());
@@ -137,7 +148,8 @@ impl Leg {
         if sdp.is_none() {
             deviations.note(&NO_ANSWER, "our offer was accepted without an SDP answer");
         }
-        let answer = sdp.map(|sdp| self.stream.take_answer(sdp, &mut deviations)).transpose();
+        let answer =
+            sdp.map(|sdp| self.stream.take_answer(media, sdp, &mut deviations)).transpose();
         agent.judge(self.tag, deviations)?;
         if let Some(answer) = answer.map_err(not_acceptable)? {
             self.stream.apply_answer(media, answer);
@@ -173,13 +185,16 @@ impl Change {
     pub fn read(
         cx: &Context,
         io: &mut Io,
+        media: &Media,
         request: &Request,
         body: &Body,
     ) -> Result<Self, Refusal> {
         let mut deviations = Deviations::default();
         let mut read = || {
-            let offer =
-                body.find(SDP).map(|sdp| Description::parse(sdp, &mut deviations)).transpose();
+            let offer = body
+                .find(SDP)
+                .map(|sdp| Description::parse(sdp, media.codecs(), &mut deviations))
+                .transpose();
             let offer = offer.map_err(|why| Refusal::new(488, "TS 24.379 10.1.1.4.7", why))?;
             // Only a re-INVITE changes a call's priority.
             let info = Info::find(body, &mut deviations)?

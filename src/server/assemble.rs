@@ -2,22 +2,27 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant, SystemTime};
 
 use ipnet::IpNet;
 use rand::rngs::StdRng;
 
+use super::observer::Observer;
 use super::router::Router;
 use crate::config::Config;
-use crate::config::settings::{Plane, ResourcePriority};
+use crate::config::settings::{Floor, ResourcePriority};
 use crate::controlling::{self, Context, Quota};
 use crate::floor::signalling_only::SignallingOnly;
-use crate::floor::{FloorControl, FloorEvent};
+use crate::floor::{FloorControl, FloorEvent, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
+use crate::media;
+use crate::observe::{Journal, Metrics, Packet};
 use crate::sip::body::{MULTIPART, SDP};
 use crate::sip::link::Tag;
 use crate::sip::listener::{Listener, Listeners};
 use crate::sip::screen::Capabilities;
+use crate::sip::uri::parse_ip;
 use crate::sip::{self, Method};
 
 pub(super) static CAPABILITIES: Capabilities = Capabilities {
@@ -67,18 +72,55 @@ pub(super) struct Surroundings {
     pub floor_events: Arc<dyn Fn(Tag, FloorEvent) -> bool + Send + Sync>,
     pub epoch: (Instant, SystemTime),
     pub rng: StdRng,
+    pub metrics: Metrics,
+    pub capture: Option<SyncSender<Packet>>,
 }
 
-pub(super) fn plane(config: &Config) -> Arc<dyn FloorControl> {
-    match config.media.plane {
-        Plane::None => {
-            Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
-        }
+pub(super) fn signalling_only(config: &Config) -> Arc<dyn FloorControl> {
+    Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
+}
+
+/// `bound` is where SIP listens.
+pub(super) fn relay_settings(
+    config: &Config,
+    bound: &[SocketAddr],
+    interfaces: &[IpNet],
+) -> media::Settings {
+    let Config { media, sip, .. } = config;
+    let Floor { t1, t2, t3, t4, t7, t8, t20, c7, c20, queue_depth, preempt_priority } =
+        config.floor;
+    media::Settings {
+        address: media.address,
+        ports: media.ports.clone(),
+        dscp: media.dscp,
+        latch: media.latch,
+        buffer: Some(media.buffer).filter(|buffer| !buffer.is_zero()),
+        floor: arbiter::Settings {
+            t1,
+            t2,
+            t3,
+            t7,
+            t8,
+            t20,
+            c7,
+            c20,
+            queue_depth,
+            preempt_priority,
+        },
+        hang_time: t4.finite(),
+        sip: bound.to_vec(),
+        advertised: media
+            .address
+            .into_iter()
+            .chain(sip.advertise.iter().filter_map(|name| parse_ip(&name.host)))
+            .collect(),
+        interfaces: interfaces.iter().map(IpNet::addr).collect(),
     }
 }
 
 pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
-    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng } = surroundings;
+    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng, metrics, capture } =
+        surroundings;
     let cx = Context {
         settings: controlling_settings(config),
         sip: Arc::new(sip_settings(config, &bound, interfaces)),
@@ -88,7 +130,14 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
         calls: Quota::new(config.limits.calls),
         epoch,
     };
-    Router::new(Arc::new(cx), config.sip.trusted.clone(), rng)
+    let journal = config.http.as_ref().map(|http| Journal::new(http.history_mb << 20, metrics));
+    Router::new(
+        Arc::new(cx),
+        config.sip.trusted.clone(),
+        rng,
+        Observer::new(journal, capture),
+        config.state.is_some(),
+    )
 }
 
 fn sip_settings(
@@ -127,6 +176,7 @@ fn controlling_settings(Config { controlling, .. }: &Config) -> controlling::Set
         peers: controlling.peers.clone(),
         emergency_time_limit: controlling.emergency_time_limit.finite(),
         private_max_duration: controlling.private_max_duration.finite(),
+        notify_hold: controlling.notify_hold,
         resource_priority: [normal, imminent_peril, emergency],
     }
 }

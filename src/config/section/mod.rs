@@ -4,12 +4,15 @@
 //! file like `limits.rs`, a field in `Config`, and a line in [`ROOT`] and in [`defaults`].
 
 mod controlling;
-mod group;
+mod floor;
+pub(super) mod group;
+mod http;
 mod limits;
 mod media;
 mod member;
 mod roster;
 mod sip;
+mod state;
 mod user;
 
 use std::sync::Arc;
@@ -33,6 +36,24 @@ macro_rules! section {
     };
 }
 
+/// The same for a section that is off when it is absent.
+macro_rules! optional_section {
+    ($name:ident) => {
+        Key {
+            name: stringify!($name),
+            read: |config, node| {
+                $name::KEYS.apply(config.$name.get_or_insert_with($name::defaults), node)
+            },
+            write: |config| {
+                Some(table(
+                    concat!("[", stringify!($name), "]"),
+                    $name::KEYS.values(config.$name.as_ref()?),
+                ))
+            },
+        }
+    };
+}
+
 /// The top level of a file. Users and groups add up where the others override, so [`roster`] reads
 /// them from all layers at once.
 const ROOT: Keys<Config> = Keys {
@@ -41,7 +62,10 @@ const ROOT: Keys<Config> = Keys {
         section!(sip),
         section!(controlling),
         section!(media),
+        section!(floor),
         section!(limits),
+        optional_section!(http),
+        optional_section!(state),
         Key {
             name: "user",
             read: |_, _| Ok(()),
@@ -60,8 +84,12 @@ fn defaults() -> Result<Config> {
         sip: sip::defaults(),
         controlling: controlling::defaults()?,
         media: media::defaults(),
+        floor: floor::defaults(),
         limits: limits::defaults(),
+        http: None,
+        state: None,
         directory: Arc::default(),
+        paths: None,
         listen_places: Vec::new(),
         ignored: Vec::new(),
     })
@@ -78,6 +106,7 @@ pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
     each([
         sip::check(&config.sip, &origins),
         controlling::complete(&mut config.controlling, &config.sip, &origins),
+        config.http.as_ref().map_or(Ok(()), |http| http::check(http, &origins)),
         roster.check(&config),
     ])?;
     if let Some(listen) = origins.node("sip.listen") {
@@ -123,7 +152,10 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(controlling::KEYS.names())
         .chain(controlling::PRIORITY_KEYS.names())
         .chain(media::KEYS.names())
+        .chain(floor::KEYS.names())
         .chain(limits::KEYS.names())
+        .chain(http::KEYS.names())
+        .chain(state::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
         .chain(member::KEYS.names())

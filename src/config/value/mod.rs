@@ -6,12 +6,14 @@ pub(super) mod uri;
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use super::error::Result;
 use super::input::{Node, Value};
 use super::keys::{suggestion, unsupported};
-use super::settings::Plane;
+use super::settings::{Plane, Secret};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
+use crate::mcptt::sdp::Codec;
 
 pub(super) fn boolean(node: &Node) -> Result<bool> {
     const WHAT: &str = "true or false";
@@ -68,7 +70,7 @@ impl Keyword for RequiredPolicy {
 
 impl Keyword for Plane {
     const NOUN: &str = "plane";
-    const WORDS: &[(&str, Self)] = &[("none", Self::None)];
+    const WORDS: &[(&str, Self)] = &[("relay", Self::Relay), ("none", Self::None)];
 }
 
 impl Keyword for Right {
@@ -94,6 +96,36 @@ pub(super) fn keyword<K: Keyword>(node: &Node) -> Result<K> {
 
 pub(super) fn rights(node: &Node) -> Result<Rights> {
     node.list(keyword::<Right>).map(Rights::from_iter)
+}
+
+/// No error repeats the value.
+pub(super) fn secret(node: &Node) -> Result<Secret> {
+    match &node.value {
+        Value::Text(text) | Value::Untyped(text)
+            if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic()) =>
+        {
+            Ok(Secret(text.clone()))
+        }
+        _ => Err(node
+            .place
+            .error("expected a text in quotes, of ASCII letters, digits and punctuation")),
+    }
+}
+
+pub(super) fn path(node: &Node) -> Result<PathBuf> {
+    const WHAT: &str = "a path";
+    Some(node.text(WHAT)?)
+        .filter(|text| !text.is_empty())
+        .map(PathBuf::from)
+        .ok_or_else(|| node.expected(WHAT))
+}
+
+pub(super) fn codecs(node: &Node) -> Result<Vec<Codec>> {
+    const WHAT: &str = r#"the name of a codec as in a=rtpmap, such as "AMR-WB" or "PCMU""#;
+    let codecs = node.list(|name| {
+        Codec::parse(&squeezed(name.text(WHAT)?)).ok_or_else(|| name.expected(WHAT))
+    })?;
+    if codecs.is_empty() { Err(node.expected("at least one codec")) } else { Ok(codecs) }
 }
 
 /// Drops white space next to punctuation, where it cannot mean anything. A space between two words

@@ -18,6 +18,7 @@ use crate::floor::CallPriority::{Emergency, Normal};
 use crate::floor::stream::Terms;
 use crate::mcptt::info::Info;
 use crate::mcptt::sdp::Description;
+use crate::observe::What;
 use crate::sip::agent::Agent;
 use crate::sip::body::Body;
 use crate::sip::message::Request;
@@ -59,7 +60,7 @@ impl Call {
         request: &Request,
         body: &Body,
     ) -> Result<(), Refusal> {
-        let Change { offer, info } = Change::read(cx, &mut agent.io, request, body)?;
+        let Change { offer, info } = Change::read(cx, &mut agent.io, &self.media, request, body)?;
         let user = self.legs[side].user();
         no_imminent_peril(&info)?;
         authorise_raising(cx, user, None, &info)?;
@@ -177,23 +178,17 @@ impl Call {
     }
 
     fn complete_relayed(&mut self, agent: &mut Agent) {
-        let Some(Relayed { from, offer, refused, before }) = self.relayed.take() else { return };
-        let priority = self.notice.priority;
+        let Some(Relayed { from, offer, refused, .. }) = self.relayed.take() else { return };
+        let (leg, priority) = (&mut self.legs[from], self.notice.priority);
         match priority {
             Emergency => self.alerts[from] = self.notice.alert,
             _ => self.alerts = [None; 2],
         }
-        self.legs[from].knows(priority);
-        if priority != before.priority {
-            self.media.set_priority(priority);
-        }
+        leg.knows(priority);
+        self.media.set_priority(priority, Some(&leg.stream).filter(|_| priority == Emergency));
         let terms = Terms { may_request_floor: priority == Emergency, ..Terms::default() };
         self.accept_change(agent, from, offer, Some(terms), refused);
-        self.log(
-            from,
-            if priority == Emergency { "emergency raised" } else { "emergency cancelled" },
-            None,
-        );
+        self.note(from, What::PriorityChanged(priority));
     }
 
     fn undo_relayed(&mut self, agent: &mut Agent, status: u16) {

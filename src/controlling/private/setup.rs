@@ -16,6 +16,7 @@ use crate::floor::stream::{Profile, Terms};
 use crate::floor::{CallKind, CallPriority, CallSetup};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
+use crate::observe::What;
 use crate::sip::agent::Agent;
 use crate::sip::body::Body;
 use crate::sip::deviation::Deviations;
@@ -76,15 +77,14 @@ impl Call {
         let (identity, now, has_floor) = (agent.io.new_tag(), agent.io.now, offer.floor.is_some());
         let hang_time = cx.plane.default_hang_time().filter(|_| has_floor);
         let setup = CallSetup {
+            id: identity.to_string(),
             group: None,
             kind: CallKind::Private,
             has_floor_control: has_floor,
+            has_audio_cut_in: false,
             hang_time,
         };
-        let mut media = cx.open_media(now, identity, &setup)?;
-        if notice.priority > CallPriority::Normal {
-            media.set_priority(notice.priority);
-        }
+        let mut media = cx.open_media(now, identity, &setup, &offer.speech.codec)?;
         let profile = |user: &UserId, is_initiator| Profile {
             user: user.clone(),
             anonymous_id: anonymous_ids.party(user).anonymous_id,
@@ -95,7 +95,12 @@ impl Call {
         };
         let side = cx.side_of(request.incoming.flow);
         let mut stream = media
-            .reserve(profile(&request.caller, true), side.ip(), agent.io.rng.random())
+            .reserve(
+                profile(&request.caller, true),
+                side.addresses(),
+                Some(&offer),
+                agent.io.rng.random(),
+            )
             .map_err(|error| no_media(CallKind::Private, error))?;
         let party = anonymous_ids.party(&request.caller);
         let invitation = Invitation {
@@ -123,6 +128,9 @@ impl Call {
                     NotSent::NoMedia(why) => no_media(CallKind::Private, why),
                 }
             })?;
+        if notice.priority > CallPriority::Normal {
+            media.set_priority(notice.priority, Some(&stream));
+        }
         stream.take_offer(offer);
         let tag = agent.take_invite(request.incoming.clone(), cx.focus(identity, side));
         let mut timers = Timers::default();
@@ -130,7 +138,7 @@ impl Call {
         if let Some(limit) = cx.settings.private_max_duration {
             timers.set(Timer::MaxDuration, now + limit);
         }
-        let call = Self {
+        let mut call = Self {
             identity,
             media,
             legs: [Leg::new(agent, tag, stream, notice.priority), callee],
@@ -141,11 +149,12 @@ impl Call {
             notice,
             relayed: None,
             timers,
+            notes: Vec::new(),
             is_over: false,
             _permit: permit,
         };
-        call.log(CALLER, "private call started", None);
-        call.log(CALLEE, "invited", None);
+        call.note(CALLER, What::CallStarted(CallKind::Private));
+        call.note(CALLEE, What::Invited);
         Ok(Box::new(call))
     }
 
@@ -183,7 +192,7 @@ impl Call {
         }
         self.has_callee = true;
         self.timers.stop(Timer::Invitation);
-        self.log(CALLEE, "joined", None);
+        self.note(CALLEE, What::Joined);
         if is_unconfirmed(response) {
             content.headers.add(Name::PAnswerState, "Unconfirmed");
         }
@@ -251,6 +260,6 @@ impl Call {
         }
         response.headers.extend(&passed_on.headers);
         agent.answer(caller.tag, response);
-        self.log(CALLER, "joined", None);
+        self.note(CALLER, What::Joined);
     }
 }

@@ -62,12 +62,12 @@ fn each_event_of_a_private_call_has_one_line_with_user_and_call_id() {
         alice.receives("BYE");
 
         let events = [
-            ("private call started", &alice),
+            ("call started", &alice),
             ("invited", &bob),
             ("joined", &bob),
             ("joined", &alice),
             ("left", &bob),
-            ("private call ended", &alice),
+            ("call ended", &alice),
         ];
         expect_lines(lab, "", &events);
     });

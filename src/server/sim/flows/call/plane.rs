@@ -48,7 +48,10 @@ fn the_plane_is_told_each_participants_rights_and_negotiated_terms() {
         let [alice, bob] = ["alice", "bob"].map(|name| participant(lab, name));
 
         assert!(alice.is_initiator && !alice.is_receive_only && !alice.is_dispatcher);
-        assert_eq!((alice.speech.address.port(), alice.speech.payload_type), (35071, 96));
+        assert_eq!(
+            (alice.speech.address.port(), alice.speech.formats[0].payload_type),
+            (35071, 96)
+        );
         let floor = alice.floor.unwrap();
         assert_eq!((floor.address.port(), floor.queueing), (45071, false));
         assert_eq!((alice.priority, floor.max_priority), (9, 4));
