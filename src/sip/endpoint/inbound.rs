@@ -64,12 +64,13 @@ fn request_key(request: &Request, method: &str) -> String {
     format!("{} {method} {} {}", request.cseq, request.call_id, request.from_tag)
 }
 
-/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new.
+/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
+/// host counts too, or any other could draw the responses to itself by repeating the request.
 fn path(request: &Request, via: &Via<'_>) -> String {
-    let port = via.port.unwrap_or_default();
+    let (source, port) = (request.flow.remote.ip(), via.port.unwrap_or_default());
     match request.has_unique_branch() {
-        true => format!("{} {} {port}", request.branch, via.host),
-        false => format!("{} {} {port} {}", request.branch, via.host, request.uri()),
+        true => format!("{source} {} {} {port}", request.branch, via.host),
+        false => format!("{source} {} {} {port} {}", request.branch, via.host, request.uri()),
     }
 }
 

@@ -22,6 +22,22 @@ fn a_strangers_repeated_request_gets_the_same_refusal() {
 }
 
 #[test]
+fn another_host_can_neither_divert_nor_cancel_a_request_by_copying_it() {
+    Setup::pair().run_lossless(|lab| {
+        let [alice, bob] = lab.users(["alice", "bob"]);
+        let (alice, stranger) =
+            (alice.call("fire").replace(";branch", ";rport;branch").send(), stranger(lab));
+        stranger.send_raw(alice.sent().raw);
+        stranger.send_raw(alice.cancel().render());
+        let bob = bob.accepts();
+        hang_up(&alice.established(), &bob);
+        let heard =
+            stranger.with_peer(|peer| peer.inbox.iter().map(Text::status).collect::<Vec<_>>());
+        assert_eq!(heard, [Some(482), Some(481)]);
+    });
+}
+
+#[test]
 fn a_peers_text_stays_text_in_our_xml() {
     const MARKUP: &str = "&lt;/mc-org&gt;&lt;x a=&quot;1&quot;&gt;&amp;&#13;&#10;--mcpttd-boundary";
     Setup::pair().run(|lab| {
