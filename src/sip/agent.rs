@@ -11,7 +11,7 @@ use super::deviation::Deviations;
 use super::dialog::Envelope;
 use super::event::Event;
 use super::io::Io;
-use super::link::{Incoming, Input, Report, Tag};
+use super::link::{Command, Incoming, Input, Report, Tag};
 use super::refusal::Refusal;
 use super::session::{Calling, Established, Face, Session, farewell};
 use super::subscription::Subscription;
@@ -49,7 +49,8 @@ impl Agent {
         } else if self.subscriptions.contains_key(&tag) {
             self.with_subscription(tag, |subscription, io| subscription.handle_input(io, input));
         } else if let Input::Request(incoming, _) = input {
-            self.io.refuse(&incoming, &Refusal::no_dialog());
+            let reply = incoming.refusal(&Refusal::no_dialog(), &self.io.settings.domain);
+            self.io.command(Command::ReplyOnce(reply));
         }
     }
 

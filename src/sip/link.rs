@@ -151,6 +151,8 @@ impl Report {
 #[derive(Debug)]
 pub(crate) enum Command {
     Reply(Reply),
+    /// A final response that is worth no transaction, since anybody can draw it.
+    ReplyOnce(Reply),
     Send(Outgoing),
     /// The ACK for the 2xx to `invite`. The endpoint repeats it whenever that 2xx is repeated.
     Ack {

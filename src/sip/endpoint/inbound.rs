@@ -164,7 +164,7 @@ impl Endpoint {
         let path = &self.servers[cancel.id.slot].path;
         let Some(slot) = self.find_server(&key, |server| server.path == *path) else {
             let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
-            return self.reply(now, &cancel.refusal(&refusal, &self.settings.domain));
+            return self.reply_once(now, &cancel.refusal(&refusal, &self.settings.domain));
         };
         let invite = &self.servers[slot];
         if invite.is_assigned && invite.unanswered.is_some() {
@@ -210,6 +210,19 @@ impl Endpoint {
         if reply.status >= 200 {
             server.unanswered = None;
         }
+        let way_back = server.way_back;
+        self.send_back(way_back, reply.bytes.clone());
+        self.settle_server(reply.id.slot);
+    }
+
+    /// Sends a final response that a repeat of the request would earn again, and keeps nothing.
+    /// After a provisional response no repeat would come, so then the transaction stays.
+    pub(super) fn reply_once(&mut self, now: Instant, reply: &Reply) {
+        let Some(server) = self.server(reply.id) else { return };
+        if server.machine.has_responded() {
+            return self.reply(now, reply);
+        }
+        server.machine.terminate();
         let way_back = server.way_back;
         self.send_back(way_back, reply.bytes.clone());
         self.settle_server(reply.id.slot);

@@ -145,6 +145,7 @@ impl Endpoint {
     pub fn handle_command(&mut self, now: Instant, command: Command) {
         match command {
             Command::Reply(reply) => self.reply(now, &reply),
+            Command::ReplyOnce(reply) => self.reply_once(now, &reply),
             Command::Send(request) => self.send(now, request),
             Command::Ack { invite, ack } => self.locate(now, Waiting::Ack { invite, fork: 0, ack }),
             Command::Cancel(invite) => self.cancel(now, invite),

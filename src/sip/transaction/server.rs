@@ -142,6 +142,10 @@ impl ServerTransaction {
         self.timers.next()
     }
 
+    pub fn has_responded(&self) -> bool {
+        self.state != State::Proceeding || self.last.is_some()
+    }
+
     pub fn is_terminated(&self) -> bool {
         self.state == State::Terminated
     }

@@ -11,6 +11,35 @@ fn stranger(lab: &Lab) -> User {
 }
 
 #[test]
+fn an_untrusted_source_gets_one_response_to_each_request_and_costs_no_transaction() {
+    Setup::pair().run_lossless(|lab| {
+        let (alice, [bob]) = call_with(lab, ["bob"]);
+        lab.wait(40.0);
+        let (stranger, before) = (stranger(lab), lab.sent().len());
+        let cases = [
+            (stranger.call("fire"), 403),
+            (stranger.about("fire", "MESSAGE"), 403),
+            (stranger.call("fire").header("Require: x"), 420),
+            (stranger.request("OPTIONS"), 200),
+            (stranger.request("REGISTER"), 405),
+            (stranger.request("BYE"), 481),
+            (stranger.request("CANCEL"), 481),
+            // A tag of our own form, which leads to the actor of the running call.
+            (stranger.request("BYE").set_header(FORGED), 481),
+            (stranger.call("fire").set_header(FORGED), 481),
+        ];
+        let count = cases.len();
+        for (request, status) in cases {
+            let response = request.gets(status);
+            assert_eq!(transaction_count(lab), 0, "{response}");
+        }
+        lab.wait(40.0);
+        assert_eq!(lab.sent().len(), before + count);
+        hang_up(&alice, &bob);
+    });
+}
+
+#[test]
 fn a_strangers_repeated_request_gets_the_same_refusal() {
     Setup::pair().run_lossless(|lab| {
         let call = stranger(lab).call("fire").send();
