@@ -69,6 +69,7 @@ impl Router {
         }
         if let Some(lost) = self.actors.handle_done(done) {
             tracing::error!("an actor has panicked, and its call is lost");
+            self.endpoint.cancel_invites_of(now, lost);
             for incoming in self.endpoint.unanswered_by(lost) {
                 self.refuse(
                     now,

@@ -1,5 +1,6 @@
 //! Requests that we send, and the responses to them.
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 use bytes::Bytes;
@@ -12,7 +13,7 @@ use crate::sip::Method;
 use crate::sip::deviation::Deviations;
 use crate::sip::dialog::Dialog;
 use crate::sip::head::{Head, body_start};
-use crate::sip::link::{Branch, Failure, Input, Outcome, Outgoing, Report, Tag};
+use crate::sip::link::{ActorId, Branch, Failure, Input, Outcome, Outgoing, Report, Tag};
 use crate::sip::message::Response;
 use crate::sip::name::Name;
 use crate::sip::transaction::{ClientTransaction, Expiry, Reaction};
@@ -157,6 +158,17 @@ impl Endpoint {
         let key = ClientKey::of(invite, Method::Cancel);
         self.clients.insert(key, Client::new(Method::Cancel, None));
         self.launch(now, key, cancel, None);
+    }
+
+    /// Cancels the INVITEs of an actor that is lost. Nothing else would end one that is ringing.
+    pub fn cancel_invites_of(&mut self, now: Instant, actor: ActorId) {
+        let is_orphan = |client: &Client| {
+            client.method == Method::Invite && client.owner.is_some_and(|tag| tag.actor == actor)
+        };
+        let orphans = self.clients.iter().filter(|(_, client)| is_orphan(client));
+        for invite in orphans.map(|(key, _)| key.branch).collect::<BTreeSet<_>>() {
+            self.cancel(now, invite);
+        }
     }
 
     pub(super) fn handle_response(&mut self, now: Instant, response: Response) {

@@ -127,3 +127,27 @@ fn the_debug_log_has_whole_messages_with_every_line_indented() {
         assert!(log.contains("\n    ERROR forged\\u{7}\n"), "{log}");
     });
 }
+
+#[test]
+fn an_actor_that_panics_takes_only_its_own_call_with_it() {
+    let setup = Setup::fire(r#"members = ["alice", "bob", "erin"]"#).group("chat", CHAT);
+    setup.run(|lab| {
+        let [carol, dave] =
+            lab.users(["carol", "dave"]).map(|user| user.chat("chat").send().established());
+        let erin = lab.user("erin");
+        let (alice, bob) = ringing(lab);
+        let erin = erin.invited();
+        lab.plane().get().is_broken = true;
+        bob.respond(200).send();
+
+        expect_explained(lab, &alice.expect(500), "internal error", "RFC 3261 21.5.1");
+        erin.receives("CANCEL");
+        bob.request("BYE").gets(481);
+        carol.reinvite().gets(200);
+        hang_up(&carol, &dave);
+        lab.expect_nothing_left();
+
+        // The group is as good as new.
+        call_with(lab, ["bob", "erin"]);
+    });
+}
