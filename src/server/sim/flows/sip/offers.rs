@@ -218,6 +218,22 @@ fn the_200_to_our_re_invite_gets_its_ack_even_after_the_bye() {
 }
 
 #[test]
+fn our_offer_does_not_overtake_a_request_that_may_have_been_lost() {
+    Setup::pair().user("alice", r#"deny = ["emergency-alert"]"#).run_lossless(|lab| {
+        let [alice, bob] = lab.users(["alice", "bob"]);
+        // The alert that she may not raise is what the INFO is about.
+        let (alice, bob) =
+            connect(alice.handles_by_hand(&["INFO"]).call("fire").emergency(true), &bob);
+        let info = alice.receives("INFO");
+        bob.reinvite().info("emergency-ind", false).gets(200);
+        lab.wait(2.0);
+        lab.expect_no_request();
+        alice.respond_to(&info, 200).send();
+        assert_eq!(alice.receives("INVITE").cseq(), info.cseq() + 1);
+    });
+}
+
+#[test]
 fn an_update_without_an_offer_gets_200_without_one() {
     Setup::pair().run(|lab| {
         let (alice, _) = call_with(lab, ["bob"]);
