@@ -62,11 +62,16 @@ impl SessionTimer {
         }
     }
 
+    /// The interval that we ask for, in seconds.
+    fn proposal(&self) -> u32 {
+        self.interval.max(self.minimum)
+    }
+
     /// Settles the terms for a request that we accept, and writes them into the 2xx (RFC 4028 9).
     pub fn accept(&mut self, request: &Request, headers: &mut Headers) {
         let asked = seconds(request, Name::SessionExpires);
         self.minimum = self.minimum.max(seconds(request, Name::MinSe).unwrap_or(0));
-        self.interval = asked.unwrap_or(self.interval.max(self.minimum));
+        self.interval = asked.unwrap_or(self.proposal());
         let knows_timers = request.supports("timer");
         self.we_refresh =
             !knows_timers || client_refreshes(request).map_or(self.we_refresh, |uac| !uac);
@@ -84,8 +89,7 @@ impl SessionTimer {
             (false, true) => ";refresher=uac",
             (false, false) => ";refresher=uas",
         };
-        let interval = self.interval.max(self.minimum);
-        headers.add(Name::SessionExpires, format_args!("{interval}{refresher}"));
+        headers.add(Name::SessionExpires, format_args!("{}{refresher}", self.proposal()));
         if self.minimum > STANDARD_MINIMUM {
             headers.add(Name::MinSe, self.minimum);
         }
@@ -93,14 +97,13 @@ impl SessionTimer {
 
     /// Takes the terms from a 2xx. With a peer that ignores timers, we refresh (RFC 4028 7.2).
     pub fn handle_success(&mut self, response: &Response) {
-        self.interval = seconds(response, Name::SessionExpires).unwrap_or(self.interval);
+        self.interval = seconds(response, Name::SessionExpires).unwrap_or(self.proposal());
         self.we_refresh = client_refreshes(response).unwrap_or(true);
     }
 
     /// Takes the minimum from a 422. Returns whether another attempt would differ (RFC 4028 7.3).
     pub fn handle_too_small(&mut self, response: &Response) -> bool {
-        let proposed = self.interval.max(self.minimum);
-        let raised = seconds(response, Name::MinSe).filter(|&minimum| minimum > proposed);
+        let raised = seconds(response, Name::MinSe).filter(|&minimum| minimum > self.proposal());
         self.minimum = raised.unwrap_or(self.minimum);
         raised.is_some()
     }

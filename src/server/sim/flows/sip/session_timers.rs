@@ -207,6 +207,22 @@ fn an_interval_below_our_minimum_gets_422_with_min_se() {
 }
 
 #[test]
+fn after_a_422_we_invite_again_with_the_peers_minimum() {
+    Setup::pair().run(|lab| {
+        let (alice, bob) = ringing(lab);
+        bob.respond(422).header("Min-SE: 2400").send();
+        let (first, again) = (bob.first(), bob.user.accepts().first());
+        assert_eq!((again.header("Session-Expires"), again.header("Min-SE")), ("2400", "2400"));
+        assert_eq!((again.cseq(), again.body()), (first.cseq() + 1, first.body()));
+        for name in ["From", "To", "Call-ID"] {
+            assert_eq!(again.header(name), first.header(name));
+        }
+        alice.expect(200);
+        assert_eq!(bob.receives("INVITE").came_after(again.at, 1200.0).header("Min-SE"), "2400");
+    });
+}
+
+#[test]
 fn a_422_that_cannot_be_met_is_a_refusal() {
     for minimums in [&[1800][..], &[2000, 3000, 4000, 5000]] {
         Setup::pair().run(|lab| {
