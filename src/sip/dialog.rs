@@ -200,6 +200,9 @@ impl Dialog {
         (writer.headers.add(Name::From, &self.local).add(Name::To, &self.remote))
             .add(Name::CallId, &self.call_id)
             .add(Name::CSeq, format_args!("{cseq} {}", method_name(method)));
+        if method != Method::Ack {
+            writer.headers.add(Name::Supported, "timer"); // RFC 4028 7.1
+        }
         Outgoing { method, branch, owner: None, hop: self.hop(), bytes: writer.finish(content) }
     }
 }

@@ -117,7 +117,6 @@ impl Established {
     fn send_offer(&mut self, io: &mut Io, method: Method, mut content: Content) {
         content.headers.add(Name::Contact, &self.face.contact);
         if self.answering.is_none() {
-            content.headers.add(Name::Supported, "timer");
             self.session_timer.propose(false, &mut content.headers);
         }
         if method == Method::Invite {

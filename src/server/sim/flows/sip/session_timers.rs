@@ -248,3 +248,18 @@ fn a_peer_cannot_make_us_refresh_without_pause() {
         );
     });
 }
+
+#[test]
+fn each_of_our_requests_in_a_session_says_that_we_support_timers() {
+    Setup::pair().run(|lab| {
+        let (alice, bob) = ringing(lab);
+        bob.respond(183).header("Require: 100rel").header("RSeq: 1").send();
+        bob.respond(200).send();
+        alice.expect(200);
+        raise_emergency(&alice);
+        alice.hang_up();
+        for method in ["PRACK", "INVITE", "BYE"] {
+            assert_eq!(bob.receives(method).headers("Supported"), ["timer"], "{method}");
+        }
+    });
+}
