@@ -1,5 +1,7 @@
 //! Message bodies, single or multipart (RFC 2046 5.1, RFC 5621).
 
+use std::borrow::Cow;
+
 use bytes::Bytes;
 use bytestring::ByteString;
 use memchr::memmem;
@@ -74,16 +76,17 @@ impl Body {
         is_whole: bool,
         seen: &mut usize,
     ) -> Result<(), Refusal> {
-        let (media_type, params) = Params::cut(head.get(Name::ContentType).unwrap_or(TEXT));
+        let (media_type, params) = cut_media_type(head.get(Name::ContentType).unwrap_or(TEXT));
         if media_type.get(..10).is_some_and(|start| start.eq_ignore_ascii_case("multipart/")) {
             let boundary = params.get("boundary").map(unquote).filter(|text| !text.is_empty());
             let boundary =
                 boundary.ok_or_else(|| malformed("its Content-Type names no boundary"))?;
             return self.add_multipart(&content, &boundary, seen);
         }
-        let media_type = match head.get(Name::ContentType) {
-            Some(_) => head.share(media_type),
-            None => ByteString::from_static(TEXT),
+        let media_type = match (head.get(Name::ContentType), media_type) {
+            (None, _) => ByteString::from_static(TEXT),
+            (_, Cow::Borrowed(text)) => head.share(text),
+            (_, Cow::Owned(text)) => text.into(),
         };
         // Clients attach parts such as their location without marking them optional, so inside a
         // multipart only an explicit demand counts.
@@ -139,6 +142,17 @@ impl Body {
         let split = body_start(&part, 0).unwrap_or(part.len());
         let head = Head::parse(part.slice(..split), &mut self.deviations);
         self.add(&head, part.slice(split..), false, seen)
+    }
+}
+
+/// Cuts `type/subtype;params` in two. White space may stand around the slash (RFC 3261 25.1).
+pub(crate) fn cut_media_type(text: &str) -> (Cow<'_, str>, Params<'_>) {
+    let (name, params) = Params::cut(text);
+    match name.split_once('/').filter(|_| name.contains([' ', '\t'])) {
+        Some((kind, subtype)) => {
+            ([kind.trim_ascii(), subtype.trim_ascii()].join("/").into(), params)
+        }
+        None => (name.into(), params),
     }
 }
 

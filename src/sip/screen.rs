@@ -1,12 +1,12 @@
 //! The checks that every request passes before its meaning is looked at (RFC 3261 8.2).
 
-use super::body::{Body, SDP};
+use super::body::{Body, SDP, cut_media_type};
 use super::message::Request;
 use super::name::{Name, method_name};
 use super::refusal::Refusal;
 use super::session::check_session_interval;
 use super::subscription::event_package;
-use super::syntax::{Params, Shown};
+use super::syntax::Shown;
 use super::uri::Scheme;
 use super::write::Headers;
 use super::{Method, Settings};
@@ -143,7 +143,7 @@ fn check_scheme(request: &Request) -> Result<(), Refusal> {
 pub(crate) fn check_accept(request: &Request, media_type: &str) -> Result<(), Refusal> {
     let family = media_type.split('/').next().unwrap_or_default();
     let covers = |range: &str| {
-        let (range, params) = Params::cut(range);
+        let (range, params) = cut_media_type(range);
         let is_wildcard = range
             .strip_suffix("/*")
             .is_some_and(|name| name == "*" || name.eq_ignore_ascii_case(family));

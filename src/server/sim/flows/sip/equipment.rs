@@ -59,6 +59,44 @@ fn an_identity_may_have_an_ipv6_host() {
 }
 
 #[test]
+fn headers_may_be_compact_lower_case_folded_joined_or_oddly_spaced() {
+    expect_legal(&[
+        |invite| {
+            invite
+                .replace("Accept-Contact:", "a:")
+                .replace("\nContact:", "\nm:")
+                .replace("Content-Type:", "c:")
+        },
+        |invite| {
+            invite
+                .replace("Accept-Contact:", "accept-contact:")
+                .replace("Max-Forwards", "MAX-FORWARDS")
+        },
+        |invite| {
+            invite
+                .replace(";+g.3gpp.icsi", "\r\n\t;+g.3gpp.icsi")
+                .replace("Contact: ", "Contact:\r\n ")
+        },
+        |invite| invite.replace("explicit\r\nAccept-Contact:", "explicit,"),
+        |invite| {
+            invite.replace("Contact: ", "Contact:").replace("Content-Type: ", "Content-Type  :   ")
+        },
+        |invite| {
+            invite
+                .replace("explicit\r\n", "explicit  \r\n")
+                .replace("boundary=b\r\n", "boundary=b \r\n")
+        },
+        |invite| {
+            invite
+                .replace("multipart/mixed", "Multipart / Mixed")
+                .replace("application/sdp", "application / SDP")
+        },
+        |invite| invite.header("Accept: application / sdp;q=0.5"),
+        |invite| invite.header("Accept: text/plain, application/*"),
+    ]);
+}
+
+#[test]
 fn a_multipart_body_may_take_any_legal_form() {
     expect_legal(&[
         |invite| invite.replace("boundary=b", "boundary=\"a b:c\"").replace("--b", "--a b:c"),

@@ -12,6 +12,7 @@ mod prack;
 mod refusals;
 mod rfc4475;
 mod session_timers;
+mod spellings;
 mod transactions;
 mod transport;
 
