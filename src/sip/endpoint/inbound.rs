@@ -239,7 +239,8 @@ impl Endpoint {
 
     pub(super) fn refuse_statelessly(&mut self, head: &Head, flow: Flow, refusal: &Refusal) {
         let line = head.start_line();
-        if is_status_line(line) || line.starts_with("ACK ") || Via::top(head).is_none() {
+        let first = line.split_ascii_whitespace().next().unwrap_or_default();
+        if is_status_line(first) || first == method_name(Method::Ack) || Via::top(head).is_none() {
             let (clause, cause) = (refusal.clause, &*refusal.cause);
             return tracing::warn!(start = %Shown(line), clause, cause, peer = %flow, "dropped");
         }

@@ -149,6 +149,27 @@ fn a_wrong_request_in_a_dialog_is_refused_and_the_call_goes_on() {
 }
 
 #[test]
+fn an_ack_or_a_response_is_never_answered_however_wrong_it_is() {
+    Setup::pair().run_lossless(|lab| {
+        let alice = lab.user("alice");
+        let rest = alice.request("ACK").render().split_once("\r\n").unwrap().1.to_owned();
+        for start in [
+            "ACK sip:a SIP/2.0",
+            "ACK sip: SIP/2.0",
+            "ACK\tx",
+            " ACK x",
+            "SIP/2.0 99 x",
+            " SIP/2.0 200 OK",
+        ] {
+            alice.send_raw(format!("{start}\r\n{rest}"));
+        }
+        alice.send_raw(alice.request("OPTIONS").without("Via").render());
+        assert!(lab.sent().is_empty(), "{:?}", lab.sent());
+        lab.expect_log(&["dropped", "RFC 3261 20.42"]);
+    });
+}
+
+#[test]
 fn options_gets_200_with_what_we_can_do() {
     Setup::pair().run(|lab| {
         let alice = lab.user("alice");
