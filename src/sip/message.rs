@@ -192,7 +192,14 @@ impl Core {
         let top = Via::top(head)
             .filter(|_| head.all(Name::Via).flat_map(|line| split(line, b',')).all(sound));
         let top = top.ok_or_else(|| bad("RFC 3261 20.42", "Via is missing or malformed"))?;
+        let is_request = matches!(start, StartLine::Request { .. });
         let tag = |name| match Address::parse(only(head, name)?) {
+            // Our own tag would stand behind it, where the peer does not look.
+            Ok(address)
+                if is_request && name == Name::To && address.params.get("tag") == Some("") =>
+            {
+                Err(bad("RFC 3261 25.1", "the tag in To is empty"))
+            }
             Ok(address) => Ok(address.tag().map(|tag| head.share(tag)).unwrap_or_default()),
             Err(error) => Err(bad("RFC 3261 20.10", format!("{name} is malformed: {error}"))),
         };

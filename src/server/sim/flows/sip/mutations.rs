@@ -223,6 +223,16 @@ proptest! {
     }
 
     #[test]
+    fn a_made_up_message_is_read_or_refused_and_its_response_is_well_formed(
+        messages in prop::collection::vec(made_up_message(), 16),
+        noise in prop::collection::vec(any::<u8>(), 0..200),
+    ) {
+        for bytes in messages.into_iter().map(String::into_bytes).chain([noise]) {
+            check_reading(bytes, Transport::Udp);
+        }
+    }
+
+    #[test]
     fn damaged_mcptt_messages_make_no_actor_panic_and_leave_nothing_behind(
         messages in prop::collection::vec((0..MESSAGES.len(), edits()), 1..12),
     ) {

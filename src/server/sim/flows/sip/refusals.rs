@@ -42,6 +42,15 @@ fn a_malformed_request_gets_400_that_names_the_fault() {
 }
 
 #[test]
+fn an_empty_tag_in_to_gets_400() {
+    Setup::pair().run(|lab| {
+        let refusal =
+            lab.user("alice").call("fire").set_header(&format!("To: <{PSI}>;tag=")).gets(400);
+        expect_explained(lab, &refusal, "tag in To is empty", "RFC 3261 25.1");
+    });
+}
+
+#[test]
 fn a_known_method_that_we_lack_gets_405_and_an_unknown_one_501() {
     Setup::pair().run(|lab| {
         for (method, status, clause) in [
