@@ -121,6 +121,7 @@ impl Router {
             tracing::error!("an actor has panicked, and its call is lost");
             let at = self.cx.date(now);
             self.observer.with_journal(|journal| journal.lose_actor(at, lost));
+            self.endpoint.cancel_invites_of(now, lost);
             for incoming in self.endpoint.unanswered_by(lost) {
                 self.refuse(
                     now,

@@ -64,12 +64,13 @@ fn request_key(request: &Request, method: &str) -> String {
     format!("{} {method} {} {}", request.cseq, request.call_id, request.from_tag)
 }
 
-/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new.
+/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
+/// host counts too, or any other could draw the responses to itself by repeating the request.
 fn path(request: &Request, via: &Via<'_>) -> String {
-    let port = via.port.unwrap_or_default();
+    let (source, port) = (request.flow.remote.ip(), via.port.unwrap_or_default());
     match request.has_unique_branch() {
-        true => format!("{} {} {port}", request.branch, via.host),
-        false => format!("{} {} {port} {}", request.branch, via.host, request.uri()),
+        true => format!("{source} {} {} {port}", request.branch, via.host),
+        false => format!("{source} {} {} {port} {}", request.branch, via.host, request.uri()),
     }
 }
 
@@ -167,7 +168,7 @@ impl Endpoint {
             let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
             let (reply, refused) = cancel.refusal(&refusal, &self.settings.domain);
             self.events.push_back(Event::Refused(refused));
-            return self.reply(now, &reply);
+            return self.reply_once(now, &reply);
         };
         let invite = &self.servers[slot];
         if invite.is_assigned && invite.unanswered.is_some() {
@@ -224,6 +225,19 @@ impl Endpoint {
         self.settle_server(reply.id.slot);
     }
 
+    /// Sends a final response that a repeat of the request would earn again, and keeps nothing.
+    /// After a provisional response no repeat would come, so then the transaction stays.
+    pub(super) fn reply_once(&mut self, now: Instant, reply: &Reply) {
+        let Some(server) = self.server(reply.id) else { return };
+        if server.machine.has_responded() {
+            return self.reply(now, reply);
+        }
+        server.machine.terminate();
+        let way_back = server.way_back;
+        self.send_back(way_back, reply.bytes.clone());
+        self.settle_server(reply.id.slot);
+    }
+
     /// Answers, and forgets the request, so that it costs no memory (RFC 3261 8.2.7).
     pub fn reply_and_forget(&mut self, incoming: &Incoming, status: u16, content: &Content) {
         if let Some(server) = self.server(incoming.id) {
@@ -235,7 +249,8 @@ impl Endpoint {
 
     pub(super) fn refuse_statelessly(&mut self, head: &Head, flow: Flow, refusal: &Refusal) {
         let line = head.start_line();
-        if is_status_line(line) || line.starts_with("ACK ") || Via::top(head).is_none() {
+        let first = line.split_ascii_whitespace().next().unwrap_or_default();
+        if is_status_line(first) || first == method_name(Method::Ack) || Via::top(head).is_none() {
             self.tally.malformed += 1;
             let (clause, cause) = (refusal.clause, &*refusal.cause);
             return tracing::warn!(start = %Shown(line), clause, cause, peer = %flow, "dropped");

@@ -117,7 +117,6 @@ impl Established {
     fn send_offer(&mut self, io: &mut Io, method: Method, mut content: Content) {
         content.headers.add(Name::Contact, &self.face.contact);
         if self.answering.is_none() {
-            content.headers.add(Name::Supported, "timer");
             self.session_timer.propose(false, &mut content.headers);
         }
         if method == Method::Invite {
@@ -218,8 +217,10 @@ impl Established {
     }
 
     fn may_offer(&self) -> bool {
-        let is_busy =
-            self.offer_in.is_some() || self.offer_out.is_some() || !self.unacknowledged.is_empty();
+        let is_busy = self.offer_in.is_some()
+            || self.offer_out.is_some()
+            || self.in_flight.is_some()
+            || !self.unacknowledged.is_empty();
         self.is_open() && self.is_negotiated() && !is_busy && !self.timers.is_running(Timer::Retry)
     }
 
