@@ -56,18 +56,18 @@ impl Text {
         self.start_line().split(' ').nth(1).unwrap_or_default()
     }
 
+    fn values(&self, name: &str) -> impl Iterator<Item = &str> {
+        let lines = self.raw.lines().skip(1).take_while(|line| !line.is_empty());
+        lines.filter_map(move |line| Some(line.strip_prefix(name)?.strip_prefix(':')?.trim()))
+    }
+
     pub fn headers(&self, name: &str) -> Vec<&str> {
-        let lines = self.raw.split("\r\n").skip(1).take_while(|line| !line.is_empty());
-        lines
-            .filter_map(|line| line.split_once(':'))
-            .filter(|(key, _)| *key == name)
-            .map(|(_, value)| value.trim())
-            .collect()
+        self.values(name).collect()
     }
 
     /// Empty if there is none.
     pub fn header(&self, name: &str) -> &str {
-        self.headers(name).first().copied().unwrap_or_default()
+        self.values(name).next().unwrap_or_default()
     }
 
     /// The items of a comma-separated header.
