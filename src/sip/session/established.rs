@@ -47,7 +47,8 @@ pub(crate) struct Established {
     /// Attempts at the present offer that the peer has put off.
     pub(super) postponements: u32,
     queue: VecDeque<(Method, Content)>,
-    in_flight: Option<Branch>,
+    /// The request from the queue that has no final response yet.
+    pub(super) in_flight: Option<Branch>,
 }
 
 #[derive(Debug)]

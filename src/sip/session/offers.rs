@@ -218,8 +218,10 @@ impl Established {
     }
 
     fn may_offer(&self) -> bool {
-        let is_busy =
-            self.offer_in.is_some() || self.offer_out.is_some() || !self.unacknowledged.is_empty();
+        let is_busy = self.offer_in.is_some()
+            || self.offer_out.is_some()
+            || self.in_flight.is_some()
+            || !self.unacknowledged.is_empty();
         self.is_open() && self.is_negotiated() && !is_busy && !self.timers.is_running(Timer::Retry)
     }
 

@@ -64,6 +64,20 @@ fn a_caller_without_100rel_is_answered_first_and_corrected_by_reinvite() {
 }
 
 #[test]
+fn a_late_correction_waits_for_the_info_so_that_it_cannot_overtake_it() {
+    on_both_kinds(|fire| {
+        fire.raised_call([YES, NO, None]);
+        fire.user("carol").handles_by_hand(&["INFO"]);
+        let carol = fire.invite("carol").imminent_peril().set_header("Supported: timer").send();
+        let (carol, info) = (carol.clone().established(), carol.receives("INFO"));
+        fire.expect_no_request();
+
+        carol.respond_to(&info, 200).send();
+        assert_eq!(carol.receives("INVITE").header("Resource-Priority"), "mcpttp.15");
+    });
+}
+
+#[test]
 fn the_floor_request_of_a_corrected_invite_reaches_the_media_plane() {
     on_both_kinds(|fire| {
         let invite = fire.invite("alice").indicating([YES, NO, None]);
