@@ -147,6 +147,8 @@ impl Leg {
         offer: Option<Description>,
         terms: Option<Terms>,
     ) -> Content {
+        // Any offer of ours was put off, so an answer in the ACK must not pass for the answer to it.
+        self.telling = None;
         let mut content = Content::default();
         content.headers.add(Name::Supported, "timer, norefersub, tdialog");
         content.parts.extend(match offer {

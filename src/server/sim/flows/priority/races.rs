@@ -49,6 +49,19 @@ fn of_two_upgrades_that_cross_the_second_becomes_a_further_emergency() {
 }
 
 #[test]
+fn a_reinvite_without_an_offer_does_not_swallow_news_that_glare_put_off() {
+    after_glare(
+        |bob| {
+            bob.user.handles_by_hand(&["ACK"]);
+            bob.reinvite().without("sdp").gets(200).has("m=audio");
+            // The peer does not repeat an ACK that a flow sends.
+            bob.user.send_raw(bob.request("ACK").sdp("mc_queueing").render());
+        },
+        |_, bob| drop(reinvited(bob, "alice", Emergency, [YES, NO, None])),
+    );
+}
+
+#[test]
 fn a_participant_who_refuses_the_reinvite_stays_and_hears_of_the_next_change() {
     on_both_kinds(|fire| {
         let (alice, bob, reinvite) = with_open_reinvite(fire);
