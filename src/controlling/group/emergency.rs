@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::Home;
 use super::alert::{Alerts, Notification};
 use super::call::Call;
-use super::seats::State;
+use super::seats::{Seat, State};
 use crate::controlling::admission::denied;
 use crate::controlling::invitation::Inviter;
 use crate::controlling::priority::{Notice, forbidden, indicators, location, requested};
@@ -106,15 +106,18 @@ pub(super) fn raise(
         change(home, Some(call), notice);
     }
     let is_new = home.emergency.raised_by.insert(user.clone());
+    let info = match priority {
+        ImminentPeril => indicators(None, None, Some(true)),
+        _ => indicators(Some(true), has_alert.then_some(true), None),
+    };
+    let notification = Notification { info, from: party, originated_by: None, location };
     if priority > before && !is_starting {
+        // An open invitation cannot carry the news, and may never be accepted.
+        notification.send(home, |user| call.seats.of(user).is_some_and(Seat::is_invited));
         call.inviter = Some(inviter);
         call.invite_absent_members(home);
     } else if priority == before && !is_starting && (is_new || is_new_alert) {
-        let info = match priority {
-            ImminentPeril => indicators(None, None, Some(true)),
-            _ => indicators(Some(true), has_alert.then_some(true), None),
-        };
-        Notification { info, from: party, originated_by: None, location }.send_to_others(home);
+        notification.send_to_others(home);
     }
     (with_alert && !has_alert).then(|| indicators(Some(true), Some(false), None))
 }
@@ -217,7 +220,9 @@ fn return_to_normal(
     };
     let (from, originated_by) = (notice.by.clone(), notice.originated_by.clone());
     change(home, call.as_deref_mut(), Notice { before, ..notice });
-    let is_absent = |user: &UserId| call.as_ref().is_none_or(|call| call.seats.of(user).is_none());
+    let is_absent = |user: &UserId| {
+        call.as_ref().and_then(|call| call.seats.of(user)).is_none_or(Seat::is_invited)
+    };
     if let Some(from) = from {
         Notification { info, from, originated_by, location: None }
             .send(home, |user| Some(user) != requester && is_absent(user));

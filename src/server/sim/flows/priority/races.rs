@@ -104,6 +104,40 @@ fn a_cancel_waits_for_the_reinvite_that_is_under_way() {
 }
 
 #[test]
+fn a_member_whose_invitation_is_open_hears_of_an_emergency_at_once() {
+    on_kind(false, Setup::default(), "", |fire| {
+        let alice = fire.invite("alice").send();
+        let (bob, carol) = (fire.user("bob").accepts(), fire.user("carol").invited());
+        alice.established().reinvite().emergency(true).located().gets(200);
+        bob.receives("INVITE");
+        assert_eq!(fire.hears("carol", "alice", [YES, YES, None]).part("location"), LOCATION);
+
+        carol.respond(200).send();
+        reinvited(&carol, "alice", Emergency, [YES, YES, None]);
+    });
+}
+
+#[test]
+fn a_member_whose_invitation_is_open_hears_that_the_emergency_is_over() {
+    for answer in [200, 486] {
+        on_both_kinds(|fire| {
+            let [alice, bob] = fire.call(["alice", "bob"]);
+            alice.reinvite().emergency(false).gets(200);
+            let carol = fire.user("carol").invited();
+            alice.reinvite().asking([NO, None, None]).gets(200);
+            bob.receives("INVITE");
+            bob.receives("INVITE");
+            fire.hears("carol", "alice", [NO, None, None]);
+
+            carol.respond(answer).send();
+            if answer == 200 {
+                reinvited(&carol, "alice", Normal, [NO, None, None]);
+            }
+        });
+    }
+}
+
+#[test]
 fn an_emergency_that_overtakes_the_correction_of_an_imminent_peril_wins() {
     on_both_kinds(|fire| {
         fire.network().is_lossy = false;
