@@ -87,8 +87,8 @@ pub(super) fn raise(
     }
     let party = home.anonymous_ids.party(user);
     let has_alert = with_alert && home.allows(user, Right::EmergencyAlert);
-    let is_new_alert =
-        has_alert && home.emergency.alerts.keep(party.clone(), location.clone(), organization);
+    let is_new_alert = has_alert
+        && home.emergency.alerts.keep(party.clone(), location.clone(), organization.clone());
     let location = location.filter(|_| has_alert);
     // The invitations of a call that is about to start will carry the news.
     let is_starting =
@@ -108,7 +108,8 @@ pub(super) fn raise(
     let is_new = home.emergency.raised_by.insert(user.clone());
     let info = match priority {
         ImminentPeril => indicators(None, None, Some(true)),
-        _ => indicators(Some(true), has_alert.then_some(true), None),
+        _ if has_alert => Info { organization, ..indicators(Some(true), Some(true), None) },
+        _ => indicators(Some(true), None, None),
     };
     let notification = Notification { info, from: party, originated_by: None, location };
     if priority > before && !is_starting {

@@ -138,6 +138,20 @@ fn a_further_user_with_the_same_priority_is_announced_by_message_once() {
 }
 
 #[test]
+fn the_message_for_a_further_emergency_carries_its_alert() {
+    on_both_kinds(|fire| {
+        let [_, bob] = fire.raised_call([YES, NO, None]);
+        bob.reinvite().emergency(true).located().info("mc-org", "Station 7").gets(200);
+        for reader in ["alice", "carol"] {
+            let message = fire.hears(reader, "bob", [YES, YES, None]);
+            assert_eq!(message.part("location"), LOCATION);
+            assert_eq!(message.info("mc-org"), Some("Station 7"));
+        }
+        fire.expect_alerts_of(&["bob"]);
+    });
+}
+
+#[test]
 fn an_emergency_replaces_an_imminent_peril_for_good() {
     on_both_kinds(|fire| {
         let [alice, bob] = fire.raised_call([None, None, YES]);
