@@ -116,6 +116,13 @@ impl Home {
         info.originated_by.is_some().then_some(owner)
     }
 
+    /// Clears an alert while the group's priority stays as it is, and tells the other members.
+    pub(super) fn withdraw_alert(&mut self, sender: &UserId, info: &Info) {
+        let originated_by = self.clear_alert(sender, info);
+        let (info, from) = (indicators(None, Some(false), None), self.anonymous_ids.party(sender));
+        Notification { info, from, originated_by, location: None }.send_to_others(self);
+    }
+
     /// TS 24.379 12.1.3.4.
     pub(super) fn tell_outstanding_alerts(&mut self, reader: &UserId) {
         for alert in
@@ -197,15 +204,7 @@ fn cancel(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result
     if ends_state {
         emergency::cancel(home, call, user, ends_alert.then_some(info));
     } else if ends_alert {
-        let originated_by = home.clear_alert(user, info);
-        let from = home.anonymous_ids.party(user);
-        Notification {
-            info: indicators(None, Some(false), None),
-            from,
-            originated_by,
-            location: None,
-        }
-        .send_to_others(home);
+        home.withdraw_alert(user, info);
     }
     if asks_alert {
         let is_in_emergency = home.emergency.priority() == CallPriority::Emergency;

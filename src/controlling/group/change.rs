@@ -71,9 +71,9 @@ impl Call {
         {
             seat.leg.knows(outcome);
         }
-        let refused = match cancelling {
-            Some(cancelling) => emergency::cancel_in_call(home, self, &user, cancelling, &info),
-            None => {
+        let refused = match asked {
+            CallPriority::Normal => emergency::cancel_in_call(home, self, &user, cancelling, &info),
+            _ => {
                 let inviter =
                     Inviter::new(home.anonymous_ids.party(&user), address, request, &info);
                 emergency::raise(home, self, &user, Raising::of(&info, body), inviter)

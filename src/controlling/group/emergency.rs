@@ -172,16 +172,23 @@ pub(super) fn alert_owner<'a>(home: &'a Home, sender: &'a UserId, info: &'a Info
 }
 
 /// Ends the state `ended` by re-INVITE. Returns the indicators for an INFO, if the alert must stay.
+///
+/// An alert outlives the emergency, so it can be cancelled when there is no state left to end.
 pub(super) fn cancel_in_call(
     home: &mut Home,
     call: &mut Call,
     user: &UserId,
-    ended: CallPriority,
+    ended: Option<CallPriority>,
     info: &Info,
 ) -> Option<Info> {
-    let with_alert = ended == CallPriority::Emergency && info.alert == Some(false);
+    let with_alert = (info.emergency, info.alert) == (Some(false), Some(false))
+        && (ended.is_some() || home.emergency.alerts.has(alert_owner(home, user, info)));
     let ends_alert = with_alert && home.allows(user, Right::CancelAlert);
-    cancel(home, Some(call), user, ends_alert.then_some(info));
+    if ended.is_some() {
+        cancel(home, Some(call), user, ends_alert.then_some(info));
+    } else if ends_alert {
+        home.withdraw_alert(user, info);
+    }
     (with_alert && !ends_alert).then(|| indicators(None, Some(true), None))
 }
 

@@ -86,6 +86,25 @@ fn a_cancel_that_may_not_end_the_alert_gets_149_and_ends_the_emergency_alone() {
     });
 }
 
+/// A 200 without warning 149 tells the client that its alert is over.
+#[test]
+fn a_cancel_that_comes_after_the_emergency_has_ended_still_settles_the_alert() {
+    on_both_kinds_with(denying("bob", &["cancel-alert"]), "", |fire| {
+        let [alice, bob] = fire.call(["alice", "bob"]);
+        fire.alert("alice", &["bob", "carol"]);
+        let cancel = bob.reinvite().asking([NO, NO, None]).info("originated-by", id("alice"));
+        expect_info_after(&cancel.gets(200), &bob, [None, YES, None]);
+
+        assert!(alice.reinvite().asking([NO, NO, None]).gets(200).warnings().is_empty());
+        for reader in ["bob", "carol"] {
+            fire.hears(reader, "alice", [None, NO, None]);
+        }
+        // With no alert left, repeating it is news to nobody.
+        alice.reinvite().asking([NO, NO, None]).gets(200);
+        expect_no_state(fire, [alice, bob]);
+    });
+}
+
 #[test]
 fn cancelling_a_state_that_the_group_is_not_in_changes_nothing() {
     for (raised, cancel) in
