@@ -20,7 +20,8 @@ use super::write::Content;
 
 /// The value of Expires that stands for no end.
 pub(crate) const FOREVER: u32 = u32::MAX;
-/// A subscriber that asks us to wait for longer than this is dropped.
+/// The bounds within which a subscriber's Retry-After is followed.
+const SHORTEST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
 
 /// The package that Event names; empty if there is none.
@@ -44,6 +45,11 @@ fn event_of(request: &Request) -> String {
     }
 }
 
+/// A 408 is a proxy's word for the time-out that would end it as well.
+fn ends_subscription(status: u16) -> bool {
+    matches!(status, 404 | 405 | 408 | 410 | 416 | 480..=485 | 489 | 501 | 604)
+}
+
 #[derive(Debug)]
 pub(super) struct Subscription {
     tag: Tag,
@@ -56,6 +62,8 @@ pub(super) struct Subscription {
     state: State,
     turn: Turn,
     due: Due,
+    /// The subscriber refused the last NOTIFY, so the next cannot build on it.
+    is_behind: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -102,6 +110,7 @@ impl Subscription {
             state: State::Active,
             turn: Turn::Free,
             due: Due::Nothing,
+            is_behind: false,
         };
         subscription.grant(io, subscribe);
         subscription
@@ -153,29 +162,25 @@ impl Subscription {
         }
     }
 
-    /// A NOTIFY that fails ends the subscription, unless the subscriber asks for it again later.
+    /// Only some failures of a NOTIFY end the subscription (RFC 6665 4.2.2).
     fn handle_outcome(&mut self, io: &mut Io, outcome: &Outcome) {
         self.turn = Turn::Free;
-        let retry_after = match outcome {
-            Ok(response) if response.is_success() => {
-                return self.dialog.retarget_by_response(response);
+        self.is_behind = !outcome.as_ref().is_ok_and(|response| response.is_success());
+        match outcome {
+            Ok(response) if response.is_success() => self.dialog.retarget_by_response(response),
+            Ok(response) if !ends_subscription(response.status) => {
+                if let (Some(wait), State::Active) = (response.retry_after(), &self.state) {
+                    self.due = Due::Whole;
+                    self.timers
+                        .set(Timer::Retry, io.now + wait.clamp(SHORTEST_RETRY, LONGEST_RETRY));
+                }
             }
-            Ok(response) if response.status >= 500 => {
-                response.retry_after().filter(|&wait| wait <= LONGEST_RETRY)
-            }
-            _ => None,
-        };
-        match (retry_after, &self.state) {
-            (Some(wait), State::Active) => {
-                self.due = Due::Whole;
-                self.timers.set(Timer::Retry, io.now + wait.max(Duration::from_secs(1)));
-            }
-            (None, State::Active | State::Expired) => {
-                io.emit(self.tag, Event::Ended(End::PeerGone));
+            _ => {
+                if matches!(self.state, State::Active | State::Expired) {
+                    io.emit(self.tag, Event::Ended(End::PeerGone));
+                }
                 self.terminate();
             }
-            (None, _) => self.terminate(),
-            (Some(_), _) => {}
         }
     }
 
@@ -212,7 +217,8 @@ impl Subscription {
                 self.send_last(io, reason, content);
             }
             State::Active | State::Expired if self.due != Due::Nothing => {
-                let is_whole = std::mem::replace(&mut self.due, Due::Nothing) == Due::Whole;
+                let is_whole =
+                    std::mem::replace(&mut self.due, Due::Nothing) == Due::Whole || self.is_behind;
                 self.turn = Turn::Asked;
                 io.emit(
                     self.tag,

@@ -240,6 +240,20 @@ fn a_notify_that_shows_the_subscriber_gone_ends_the_subscription_but_not_the_cal
 }
 
 #[test]
+fn a_notify_that_fails_in_another_way_leaves_the_subscription() {
+    for status in [400, 486, 500] {
+        on_both_kinds(|fire| {
+            let (mut bob, notify, carol) = with_open_notify(fire);
+            bob.dialog.respond_to(&notify, status).send();
+            fire.wait(40.0);
+            fire.expect_no_request();
+            carol.hang_up();
+            bob.sees(&["alice", "bob"]).has("Subscription-State: active");
+        });
+    }
+}
+
+#[test]
 fn a_notify_that_is_put_off_is_sent_again_after_retry_after() {
     on_both_kinds(|fire| {
         let (mut bob, notify, carol) = with_open_notify(fire);

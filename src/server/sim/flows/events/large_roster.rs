@@ -61,6 +61,22 @@ fn a_large_roster_is_sent_whole_on_subscribing_and_refreshing_and_else_as_change
 }
 
 #[test]
+fn a_subscriber_who_refused_some_changes_gets_the_whole_roster_next() {
+    crowded(34).run(|lab| {
+        let fire = chat_of(lab, &["alice"]);
+        let crowd = join(&fire, 0..34);
+        let mut alice = fire.watch("alice");
+        alice.dialog.user.handles_by_hand(&["NOTIFY"]);
+        crowd[0].hang_up();
+        alice.dialog.respond_to(&alice.dialog.receives("NOTIFY"), 500).send();
+
+        alice.dialog.user.handles_by_hand(&[]);
+        crowd[1].hang_up();
+        assert_eq!(expect_real(&fire, &mut alice).len(), 1);
+    });
+}
+
+#[test]
 fn a_user_who_comes_back_anonymously_is_in_each_large_roster_once() {
     crowded(33).run(|lab| {
         let fire = chat_of(lab, &["alice", "bob"]);
