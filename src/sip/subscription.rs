@@ -151,9 +151,16 @@ impl Subscription {
 
     fn admit(&mut self, request: &Request) -> Result<(), Refusal> {
         self.dialog.admit(request)?;
-        let is_refresh = request.is(Method::Subscribe) && event_of(request) == self.event;
+        let is_subscribe = request.is(Method::Subscribe);
+        if is_subscribe && event_of(request) != self.event {
+            return Err(Refusal::new(
+                403,
+                "RFC 6665 4.5.2",
+                "a dialog holds one subscription only",
+            ));
+        }
         match self.state {
-            State::Active if is_refresh => Ok(()),
+            State::Active if is_subscribe => Ok(()),
             _ => Err(Refusal::new(
                 481,
                 "RFC 6665 4.2.1.2",

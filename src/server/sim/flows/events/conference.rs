@@ -177,6 +177,17 @@ fn a_subscribe_for_another_package_or_format_is_refused() {
 }
 
 #[test]
+fn a_second_subscription_in_a_dialog_gets_403_and_leaves_the_first() {
+    on_both_kinds(|fire| {
+        fire.call(["alice", "bob"]);
+        let mut bob = Watcher::of(fire.subscribe("bob").set_header("Event: conference;id=1"));
+        bob.refresh(60).set_header("Event: conference;id=2").gets(403);
+        fire.invite("carol").gets(200);
+        assert_eq!(bob.sees(ALL).header("Event"), "conference;id=1");
+    });
+}
+
+#[test]
 fn a_users_fifth_subscription_ends_their_oldest() {
     on_both_kinds(|fire| {
         fire.call(["alice", "bob"]);
