@@ -57,7 +57,7 @@ struct Subscriber {
 enum Scope {
     Changes,
     Whole,
-    /// The whole roster in one piece, as no further NOTIFY can follow.
+    /// All in one piece, as no further NOTIFY can follow.
     Last,
     /// The call is over.
     Nobody,
@@ -100,7 +100,10 @@ impl Conference {
     /// The next NOTIFY for a subscriber, and whether more is left to tell.
     fn notification(&mut self, home: &Home, tag: Tag, scope: Scope) -> Option<(Content, bool)> {
         let (reader, subscriber) = self.subscribers.get_mut(tag)?;
-        let is_partial = scope == Scope::Changes && self.connected > SMALL_ROSTER;
+        // The last one cannot be cut into pieces, so on UDP it builds on those before, if any.
+        let may_build = scope == Scope::Changes
+            || (scope == Scope::Last && subscriber.is_on_udp && subscriber.version > 0);
+        let is_partial = may_build && self.connected > SMALL_ROSTER;
         subscriber.version = subscriber.version.wrapping_add(1);
         let mut roster = Roster::new(&home.group.id, subscriber.version, is_partial);
         let from = match scope {

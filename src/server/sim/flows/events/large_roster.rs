@@ -108,3 +108,15 @@ fn a_roster_too_large_for_a_datagram_goes_in_pieces_over_udp_and_whole_over_tcp(
         assert!(fetch.raw.len() > MAX_DATAGRAM && fetch.flow.transport == Transport::Tcp);
     });
 }
+
+#[test]
+fn the_last_notify_of_a_large_roster_reaches_a_subscriber_who_has_only_udp() {
+    crowded(600).run_lossless(|lab| {
+        let fire = chat_of(lab, &["alice"]);
+        join(&fire, 0..600);
+        let mut alice = fire.watch("alice");
+        alice.catch_up();
+        alice.refresh(0).gets(200);
+        expect_real(&fire, &mut alice).last().expect("a NOTIFY").has("terminated");
+    });
+}
