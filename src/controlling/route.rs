@@ -78,6 +78,9 @@ pub(crate) fn route(
         && request.info.session_type == Some(SessionType::Private);
     let entity_tag =
         request.incoming.get(Name::SipIfMatch).filter(|_| request.incoming.is(Method::Publish));
+    if entity_tag.is_some() && request.incoming.list(Name::SipIfMatch).count() != 1 {
+        return Err(Refusal::new(400, "RFC 3903 6 step 3", "SIP-If-Match needs exactly one tag"));
+    }
     let aim = |request: &mut Inbound, tag: Option<Tag>| {
         request.aimed_at = Some(tag.unwrap_or(Tag { actor: ActorId(u32::MAX), secret: 0 }));
         tag.map_or(Destination::Nowhere, |tag| Destination::Actor(tag.actor))

@@ -99,13 +99,15 @@ pub(super) fn handle_request(
     request: &Inbound,
 ) -> Result<(), Refusal> {
     let expires = before_the_group(request)?;
+    let names_another_group =
+        request.info.request_uri.as_ref().is_some_and(|named| *named != home.group.id.0);
     // A refresh has no body to name the user, but its entity tag does.
     let user = match request.aimed_at.and_then(|tag| home.affiliations.entity_tags.get(&tag)) {
-        Some(owner) if request.has_info && *owner != request.caller => {
+        Some(owner) if request.has_info && (*owner != request.caller || names_another_group) => {
             return Err(Refusal::new(
                 412,
                 "RFC 3903 6 step 3",
-                "SIP-If-Match names another user's publication",
+                "SIP-If-Match names the publication of another user or group",
             ));
         }
         Some(owner) => owner.clone(),

@@ -78,6 +78,19 @@ fn an_entity_tag_refreshes_changes_and_removes_a_publication_and_is_good_once() 
 }
 
 #[test]
+fn an_entity_tag_is_good_only_alone_and_for_its_own_user_and_group() {
+    on_both_kinds_with(Setup::default().group("police", r#"members = ["dave"]"#), "", |fire| {
+        let ok = fire.publish("dave", &[PHONE]).gets(200);
+        let removal = |name| matching(bodiless(fire, name), &ok).set_header("Expires: 0");
+        removal("bob").gets(412);
+        removal("dave").set_header("SIP-If-Match: unheard-of").gets(412);
+        removal("dave").info("mcptt-request-uri", id("police")).gets(412);
+        removal("dave").header("SIP-If-Match: another").gets(400);
+        assert_eq!(clients_of(fire, "dave"), [PHONE]);
+    });
+}
+
+#[test]
 fn an_expiry_other_than_0_or_for_ever_gets_423() {
     on_both_kinds(|fire| {
         for request in [
