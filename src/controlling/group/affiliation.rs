@@ -210,10 +210,12 @@ fn update(
     if has_new_client {
         home.tell_outstanding_alerts(user);
     }
-    match call {
-        Some(call) if is && !was => call.invite_newcomer(home, user),
-        Some(call) => call.follow_deaffiliation(home, user),
-        None => {}
+    let Some(call) = call else { return };
+    if was {
+        call.follow_deaffiliation(home, user);
+    }
+    if has_new_client {
+        call.invite_newcomer(home, user);
     }
 }
 

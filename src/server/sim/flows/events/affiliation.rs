@@ -197,6 +197,21 @@ fn a_member_who_affiliates_is_invited_to_a_prearranged_call_but_not_to_a_chat() 
 }
 
 #[test]
+fn each_newly_affiliated_client_is_invited_unless_its_user_is_in_the_call() {
+    on_prearranged("", |fire| {
+        fire.call(["alice", "bob"]);
+        fire.publish("dave", &[PHONE]).gets(200);
+        fire.user("dave").invited().respond(486).send();
+        fire.publish("dave", &[PHONE]).gets(200);
+        fire.expect_no_request();
+
+        fire.publish("dave", &[PHONE, RADIO]).gets(200);
+        fire.user("dave").accepts();
+        fire.publish("dave", &[PHONE, RADIO, "urn:third"]).gets(200);
+    });
+}
+
+#[test]
 fn a_late_entrant_to_an_emergency_call_is_invited_with_its_priority() {
     on_prearranged("", |fire| {
         fire.raised_call([YES, NO, None]);
@@ -272,6 +287,15 @@ fn a_call_ends_when_too_few_members_stay_affiliated() {
         if !fire.is_chat {
             assert_eq!(fire.invite("alice").gets(480).warning_codes(), [112]);
         }
+    });
+}
+
+#[test]
+fn a_publish_that_deaffiliates_nobody_ends_no_call() {
+    on_kind(true, Setup::default(), "min_affiliated = 4", |fire| {
+        fire.call(["alice", "bob"]);
+        fire.publish("dave", &[]).gets(200);
+        assert_eq!(fire.names(), ["alice", "bob"]);
     });
 }
 
