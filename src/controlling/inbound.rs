@@ -70,6 +70,12 @@ impl Inbound {
         })
     }
 
+    /// The sender if they ask for privacy, and each user whom they list for it.
+    pub(super) fn to_hide(&self) -> impl Iterator<Item = &UserId> {
+        let listed = self.listed.iter().filter(|entry| entry.anonymize).map(|entry| &entry.user);
+        listed.chain(self.wants_privacy.then_some(&self.caller))
+    }
+
     /// Refuses for what has been found so far, if we are strict.
     pub(super) fn tolerate(&self, cx: &Context) -> Result<(), Refusal> {
         self.deviations.verdict(cx.sip.strict)

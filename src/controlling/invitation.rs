@@ -45,6 +45,14 @@ impl Inviter {
         };
         Self { party, address, headers, info }
     }
+
+    /// Follows a user who has become anonymous, if that is the one who invites.
+    pub fn hide(&mut self, hidden: &Party) {
+        if self.party.user == hidden.user && self.party != *hidden {
+            self.party.clone_from(hidden);
+            self.headers.add(Name::Privacy, "id");
+        }
+    }
 }
 
 /// What invitations take from their call.

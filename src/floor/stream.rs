@@ -200,6 +200,12 @@ impl Stream {
         self.answer(media, request, grant)
     }
 
+    /// Gives a participant who is in the call already an anonymous ID.
+    pub fn hide(&mut self, media: &mut Media, anonymous_id: Option<UserId>) {
+        self.profile.anonymous_id = anonymous_id;
+        self.update(media, None);
+    }
+
     /// Only the one format in use matters from here on.
     fn keep(&mut self, mut description: Description) {
         description.speech.formats.truncate(1);

@@ -46,6 +46,10 @@ impl Alerts {
         self.0.iter().any(|alert| alert.from.user == *user)
     }
 
+    pub fn owners(&mut self) -> impl Iterator<Item = &mut Party> {
+        self.0.iter_mut().map(|alert| &mut alert.from)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -163,7 +167,7 @@ pub(super) fn handle_message(
 }
 
 /// TS 24.379 12.1.3.1. An alert alone does not put the group in an emergency.
-fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
+fn raise(home: &mut Home, mut call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
     let user = &request.caller;
     if !home.allows(user, Right::EmergencyAlert) {
         return Err(forbidden(
@@ -172,7 +176,7 @@ fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<
             &indicators(None, Some(false), None),
         ));
     }
-    home.grant_privacy(request);
+    home.grant_privacy(call.as_deref_mut(), request);
     home.agent.io.reply(&request.incoming, 200, &Content::default());
     tracing::info!(group = %home.group.id, user = %user, call_id = %request.incoming.call_id, "alert raised");
     affiliation::affiliate_implicitly(home, call, user, request.info.client_id.as_deref());
@@ -186,7 +190,7 @@ fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<
 }
 
 /// TS 24.379 12.1.3.2 and 12.1.3.3. It is refused only if nothing of it is granted.
-fn cancel(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
+fn cancel(home: &mut Home, mut call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
     let (user, info) = (&request.caller, &request.info);
     let asks_alert = info.alert == Some(false) && info.imminent_peril.is_none();
     let ends_alert = asks_alert && home.allows(user, Right::CancelAlert);
@@ -199,7 +203,7 @@ fn cancel(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result
             return Err(forbidden("TS 24.379 6.3.3.1.13.3", denied(Right::CancelAlert), &stays));
         }
     };
-    home.grant_privacy(request);
+    home.grant_privacy(call.as_deref_mut(), request);
     home.agent.io.reply(&request.incoming, 200, &Content::default());
     if ends_state {
         emergency::cancel(home, call, user, ends_alert.then_some(info));

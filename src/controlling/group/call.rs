@@ -91,7 +91,8 @@ impl Call {
             media: home.cx.open_media(home.now(), identity, &setup)?,
             speech: speech_to_offer(
                 speech.clone(),
-                request.wants_privacy || request.listed.iter().any(|entry| entry.anonymize),
+                request.to_hide().next().is_some()
+                    || home.anonymous_ids.party(&request.caller).anonymous_id.is_some(),
             ),
             initiator: request.caller.clone(),
             inviter: None,

@@ -57,7 +57,7 @@ impl Call {
 
         // Nothing can refuse the request from here on.
         if wants_privacy(request) {
-            home.anonymous_ids.hide(&mut home.agent.io, &user);
+            home.hide(Some(self), &user);
         }
         let asked = requested(&info);
         let outcome = if cancelling.is_some() {

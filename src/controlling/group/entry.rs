@@ -64,7 +64,7 @@ pub(super) fn handle_invite(
 
     // Nothing can refuse the request from here on.
     stream.take_offer(offer);
-    home.grant_privacy(request);
+    home.grant_privacy(Some(call), request);
     let tag = home.agent.take_invite(request.incoming.clone(), cx.focus(call.identity, side));
     if is_new {
         call.log(home, tag, &request.caller, "call started");
@@ -133,8 +133,9 @@ impl Call {
     /// The steps after any correction: the priority that was asked for, then the members or the 200.
     pub(super) fn proceed(&mut self, home: &mut Home, tag: Tag) {
         let Some(Seat { leg, entry: Some(entry), .. }) = self.seats.get(tag) else { return };
-        let (user, inviter, raising) =
+        let (user, mut inviter, raising) =
             (leg.user().clone(), entry.inviter.clone(), entry.raising.clone());
+        inviter.hide(&home.anonymous_ids.party(&user));
         let starts = self.is_setting_up_for(&user);
         if starts {
             self.inviter = Some(inviter.clone());

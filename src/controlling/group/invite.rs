@@ -117,13 +117,13 @@ impl Call {
 
     /// What any response may hold: a wish for privacy, and warnings for the caller.
     fn read_response(&mut self, home: &mut Home, tag: Tag, response: &Response) {
-        let Some(user) = self.seats.get(tag).map(|seat| seat.leg.user()) else { return };
+        let Some(user) = self.seats.get(tag).map(|seat| seat.leg.user().clone()) else { return };
         if wants_privacy(response) {
-            home.anonymous_ids.hide(&mut home.agent.io, user);
+            home.hide(Some(self), &user);
         }
         // A warning names its sender.
         if let Some(setup) =
-            self.setup.as_mut().filter(|_| home.anonymous_ids.party(user).anonymous_id.is_none())
+            self.setup.as_mut().filter(|_| home.anonymous_ids.party(&user).anonymous_id.is_none())
         {
             setup.keep_warnings(response);
         }

@@ -9,6 +9,7 @@ mod conference;
 mod emergency;
 mod entry;
 mod invite;
+mod privacy;
 mod release;
 mod seats;
 mod setup;
@@ -57,16 +58,6 @@ impl Home {
 
     fn allows(&self, user: &UserId, right: Right) -> bool {
         self.cx.directory.allows(user, Some(&self.group), right)
-    }
-
-    /// Gives an anonymous ID to the sender if they ask for one, and to each member whom they list for it.
-    fn grant_privacy(&mut self, request: &Inbound) {
-        let listed = request.listed.iter().filter(|entry| entry.anonymize).map(|entry| &entry.user);
-        for user in listed.chain(request.wants_privacy.then_some(&request.caller)) {
-            if self.group.members.get(user).is_some() {
-                self.anonymous_ids.hide(&mut self.agent.io, user);
-            }
-        }
     }
 }
 

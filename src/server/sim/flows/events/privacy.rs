@@ -141,6 +141,61 @@ fn an_anonymous_alert_is_told_and_cancelled_under_one_id() {
 }
 
 #[test]
+fn a_user_with_an_anonymous_alert_stays_hidden_in_the_call_that_follows() {
+    on_both_kinds(|fire| {
+        private(fire.message("alice", [None, YES, None])).gets(200);
+        let invite = fire.invite("alice").emergency(false).info("mcptt-client-id", CLIENT);
+        let invite = invite.replace("a=ptime:20", "a=ptime:20\r\na=x-owner:alice");
+        fire.call_by(invite, ["alice", "bob"]);
+        expect_hidden(fire, "alice", 0);
+    });
+}
+
+#[test]
+fn privacy_that_is_asked_for_later_covers_the_roster_the_floor_and_all_that_is_kept() {
+    let ways: [fn(&Fire, &Dialog) -> Draft; 3] = [
+        |_, alice| alice.reinvite().header("Privacy: id"),
+        |fire, _| {
+            fire.message("alice", [None, NO, None])
+                .header("Privacy: id")
+                .info("originated-by", id("bob"))
+        },
+        |fire, _| anonymize(fire.invite("carol").emergency(false), "alice"),
+    ];
+    for ask in ways {
+        let setup = Setup::default().set("controlling", r#"emergency_time_limit = "1m""#);
+        on_both_kinds_with(setup, "", |fire| {
+            let invite = fire.invite("alice").emergency(true).info("mcptt-client-id", CLIENT);
+            let invite = invite.replace("a=ptime:20", "a=ptime:20\r\na=x-owner:alice");
+            let [alice, _] = fire.call_by(invite, ["alice", "bob"]);
+            let mut bob = fire.watch("bob");
+            let start = fire.sent().len();
+
+            ask(fire, &alice).gets(200);
+            bob.catch_up();
+            assert_eq!(bob.roster.names()[..2], ["anonymous", "bob"]);
+            fire.publish("dave", &["urn:phone"]).gets(200);
+            fire.wait(70.0);
+            assert_eq!(Some(expect_hidden(fire, "alice", start)), alias_in_plane(fire, "alice"));
+        });
+    }
+}
+
+#[test]
+fn a_caller_who_becomes_anonymous_during_a_correction_invites_anonymously() {
+    on_both_kinds(|fire| {
+        fire.network().is_lossy = false;
+        fire.user("alice").handles_by_hand(&["UPDATE"]);
+        let alice = fire.invite("alice").indicating([YES, NO, None]).send();
+        let update = alice.receives("UPDATE");
+        private(fire.message("alice", [None, YES, None])).gets(200);
+        alice.respond_to(&update, 200).send();
+        fire.user("bob").accepts();
+        expect_hidden(fire, "alice", 0);
+    });
+}
+
+#[test]
 fn an_anonymous_id_ends_with_the_call_and_a_refused_request_makes_none() {
     on_both_kinds_with(denying("bob", &["emergency-call"]), "", |fire| {
         let aliases = [true, true, false].map(|is_private| {
