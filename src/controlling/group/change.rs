@@ -66,8 +66,9 @@ impl Call {
             asked.max(home.emergency.priority())
         };
         let is_granted = asked > CallPriority::Normal && asked == outcome;
-        if let Some(seat) =
-            self.seats.get_mut(tag).filter(|_| cancelling.is_some() || asked > CallPriority::Normal)
+        // A peer that is behind may cancel one state while it still holds the other.
+        if let Some(seat) = self.seats.get_mut(tag)
+            && (asked > CallPriority::Normal || cancelling == Some(seat.leg.told))
         {
             seat.leg.knows(outcome);
         }

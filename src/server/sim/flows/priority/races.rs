@@ -62,6 +62,23 @@ fn a_reinvite_without_an_offer_does_not_swallow_news_that_glare_put_off() {
 }
 
 #[test]
+fn a_peer_that_cancels_an_emergency_before_hearing_of_it_is_told_that_the_peril_is_over() {
+    on_kind(false, Setup::default(), "", |fire| {
+        let [alice, bob] = fire.raised_call([None, None, YES]);
+        bob.user.handles_by_hand(&["re-INVITE"]);
+        alice.reinvite().emergency(false).gets(200);
+        bob.respond_to(&bob.receives("INVITE"), 491).send();
+        bob.user.handles_by_hand(&[]);
+        fire.decline_all();
+
+        bob.reinvite().asking([NO, None, None]).gets(200);
+        reinvited(&alice, "bob", Normal, [NO, None, None]);
+        reinvited(&bob, "bob", Normal, [NO, None, NO]);
+        fire.hears("carol", "bob", [NO, None, None]);
+    });
+}
+
+#[test]
 fn a_participant_who_refuses_the_reinvite_stays_and_hears_of_the_next_change() {
     on_both_kinds(|fire| {
         let (alice, bob, reinvite) = with_open_reinvite(fire);
