@@ -4,6 +4,7 @@ mod affiliation;
 mod conference;
 mod large_roster;
 mod privacy;
+mod random;
 
 use std::collections::BTreeSet;
 
