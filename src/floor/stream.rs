@@ -238,6 +238,12 @@ impl Stream {
         }
     }
 
+    /// Gives a participant who is in the call already an anonymous ID.
+    pub fn hide(&mut self, media: &mut Media, anonymous_id: Option<UserId>) {
+        self.profile.anonymous_id = anonymous_id;
+        self.update(media, None);
+    }
+
     /// Only the traits of the stream itself are repeated to the peer.
     fn keep(&mut self, mut description: Description) {
         description.speech.traits.retain(|line| {

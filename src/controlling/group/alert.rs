@@ -73,6 +73,10 @@ impl Alerts {
         self.0.iter()
     }
 
+    pub fn owners(&mut self) -> impl Iterator<Item = &mut Party> {
+        self.0.iter_mut().map(|alert| &mut alert.from)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -173,6 +177,13 @@ impl Home {
         info.originated_by.is_some().then_some(owner)
     }
 
+    /// Clears an alert while the group's priority stays as it is, and tells the other members.
+    pub(super) fn withdraw_alert(&mut self, sender: &UserId, info: &Info) {
+        let originated_by = self.clear_alert(sender, info);
+        let (info, from) = (indicators(None, Some(false), None), self.anonymous_ids.party(sender));
+        Notification { info, from, originated_by, location: None }.send_to_others(self);
+    }
+
     /// TS 24.379 12.1.3.4.
     pub(super) fn tell_outstanding_alerts(&mut self, reader: &UserId) {
         for alert in
@@ -213,7 +224,7 @@ pub(super) fn handle_message(
 }
 
 /// TS 24.379 12.1.3.1. An alert alone does not put the group in an emergency.
-fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
+fn raise(home: &mut Home, mut call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
     let user = &request.caller;
     if !home.allows(user, Right::EmergencyAlert) {
         return Err(forbidden(
@@ -222,7 +233,7 @@ fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<
             &indicators(None, Some(false), None),
         ));
     }
-    home.grant_privacy(request);
+    home.grant_privacy(call.as_deref_mut(), request);
     home.agent.io.reply(&request.incoming, 200, &Content::default());
     affiliation::affiliate_implicitly(home, call, user, request.info.client_id.as_deref());
     home.keep_alert(user, location(&request.body), request.info.organization.clone());
@@ -234,7 +245,7 @@ fn raise(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<
 }
 
 /// TS 24.379 12.1.3.2 and 12.1.3.3. It is refused only if nothing of it is granted.
-fn cancel(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
+fn cancel(home: &mut Home, mut call: Option<&mut Call>, request: &Inbound) -> Result<(), Refusal> {
     let (user, info) = (&request.caller, &request.info);
     let asks_alert = info.alert == Some(false) && info.imminent_peril.is_none();
     let ends_alert = asks_alert && home.allows(user, Right::CancelAlert);
@@ -247,20 +258,12 @@ fn cancel(home: &mut Home, call: Option<&mut Call>, request: &Inbound) -> Result
             return Err(forbidden("TS 24.379 6.3.3.1.13.3", denied(Right::CancelAlert), &stays));
         }
     };
-    home.grant_privacy(request);
+    home.grant_privacy(call.as_deref_mut(), request);
     home.agent.io.reply(&request.incoming, 200, &Content::default());
     if ends_state {
         emergency::cancel(home, call, user, ends_alert.then_some(info));
     } else if ends_alert {
-        let originated_by = home.clear_alert(user, info);
-        let from = home.anonymous_ids.party(user);
-        Notification {
-            info: indicators(None, Some(false), None),
-            from,
-            originated_by,
-            location: None,
-        }
-        .send_to_others(home);
+        home.withdraw_alert(user, info);
     }
     if asks_alert {
         let is_in_emergency = home.emergency.priority() == CallPriority::Emergency;

@@ -58,7 +58,7 @@ impl Call {
 
         // Nothing can refuse the request from here on.
         if wants_privacy(request) {
-            home.anonymous_ids.hide(&mut home.agent.io, &user);
+            home.hide(Some(self), &user);
         }
         let asked = requested(&info);
         let outcome = if cancelling.is_some() {
@@ -67,14 +67,15 @@ impl Call {
             asked.max(home.emergency.priority())
         };
         let is_granted = asked > CallPriority::Normal && asked == outcome;
-        if let Some(seat) =
-            self.seats.get_mut(tag).filter(|_| cancelling.is_some() || asked > CallPriority::Normal)
+        // A peer that is behind may cancel one state while it still holds the other.
+        if let Some(seat) = self.seats.get_mut(tag)
+            && (asked > CallPriority::Normal || cancelling == Some(seat.leg.told))
         {
             seat.leg.knows(outcome);
         }
-        let refused = match cancelling {
-            Some(cancelling) => emergency::cancel_in_call(home, self, &user, cancelling, &info),
-            None => {
+        let refused = match asked {
+            CallPriority::Normal => emergency::cancel_in_call(home, self, &user, cancelling, &info),
+            _ => {
                 let inviter =
                     Inviter::new(home.anonymous_ids.party(&user), address, request, &info);
                 emergency::raise(home, self, &user, Raising::of(&info, body), inviter)

@@ -8,7 +8,7 @@ use super::Home;
 use super::alert::{Alerts, Notification};
 use super::call::Call;
 use super::facts::Subject;
-use super::seats::State;
+use super::seats::{Seat, State};
 use crate::controlling::admission::denied;
 use crate::controlling::invitation::Inviter;
 use crate::controlling::priority::{Notice, forbidden, indicators, location, requested};
@@ -89,7 +89,7 @@ pub(super) fn raise(
     }
     let party = home.anonymous_ids.party(user);
     let has_alert = with_alert && home.allows(user, Right::EmergencyAlert);
-    let is_new_alert = has_alert && home.keep_alert(user, location.clone(), organization);
+    let is_new_alert = has_alert && home.keep_alert(user, location.clone(), organization.clone());
     let location = location.filter(|_| has_alert);
     // The invitations of a call that is about to start will carry the news.
     let is_starting =
@@ -109,15 +109,19 @@ pub(super) fn raise(
     call.media.set_priority(priority, call.seats.of(user).map(|seat| &seat.leg.stream));
     home.changed.push(Subject::Priority);
     let is_new = home.emergency.raised_by.insert(user.clone());
+    let info = match priority {
+        ImminentPeril => indicators(None, None, Some(true)),
+        _ if has_alert => Info { organization, ..indicators(Some(true), Some(true), None) },
+        _ => indicators(Some(true), None, None),
+    };
+    let notification = Notification { info, from: party, originated_by: None, location };
     if priority > before && !is_starting {
+        // An open invitation cannot carry the news, and may never be accepted.
+        notification.send(home, |user| call.seats.of(user).is_some_and(Seat::is_invited));
         call.inviter = Some(inviter);
         call.invite_absent_members(home);
     } else if priority == before && !is_starting && (is_new || is_new_alert) {
-        let info = match priority {
-            ImminentPeril => indicators(None, None, Some(true)),
-            _ => indicators(Some(true), has_alert.then_some(true), None),
-        };
-        Notification { info, from: party, originated_by: None, location }.send_to_others(home);
+        notification.send_to_others(home);
     }
     (with_alert && !has_alert).then(|| indicators(Some(true), Some(false), None))
 }
@@ -170,16 +174,23 @@ pub(super) fn alert_owner<'a>(home: &'a Home, sender: &'a UserId, info: &'a Info
 }
 
 /// Ends the state `ended` by re-INVITE. Returns the indicators for an INFO, if the alert must stay.
+///
+/// An alert outlives the emergency, so it can be cancelled when there is no state left to end.
 pub(super) fn cancel_in_call(
     home: &mut Home,
     call: &mut Call,
     user: &UserId,
-    ended: CallPriority,
+    ended: Option<CallPriority>,
     info: &Info,
 ) -> Option<Info> {
-    let with_alert = ended == CallPriority::Emergency && info.alert == Some(false);
+    let with_alert = (info.emergency, info.alert) == (Some(false), Some(false))
+        && (ended.is_some() || home.emergency.alerts.has(alert_owner(home, user, info)));
     let ends_alert = with_alert && home.allows(user, Right::CancelAlert);
-    cancel(home, Some(call), user, ends_alert.then_some(info));
+    if ended.is_some() {
+        cancel(home, Some(call), user, ends_alert.then_some(info));
+    } else if ends_alert {
+        home.withdraw_alert(user, info);
+    }
     (with_alert && !ends_alert).then(|| indicators(None, Some(true), None))
 }
 
@@ -232,7 +243,9 @@ fn return_to_normal(
     };
     let (from, originated_by) = (notice.by.clone(), notice.originated_by.clone());
     change(home, call.as_deref_mut(), Notice { before, ..notice });
-    let is_absent = |user: &UserId| call.as_ref().is_none_or(|call| call.seats.of(user).is_none());
+    let is_absent = |user: &UserId| {
+        call.as_ref().and_then(|call| call.seats.of(user)).is_none_or(Seat::is_invited)
+    };
     if let Some(from) = from {
         Notification { info, from, originated_by, location: None }
             .send(home, |user| Some(user) != requester && is_absent(user));

@@ -1,6 +1,8 @@
 //! The tests, a file for each behaviour.
 
 mod call;
+mod events;
+mod priority;
 mod sip;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
