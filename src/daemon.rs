@@ -22,7 +22,7 @@ impl Server {
     ///
     /// # Errors
     ///
-    /// If a socket cannot be bound, or the state on disk cannot be read.
+    /// If a socket cannot be bound, or a file of `[tls]` or the state on disk cannot be read.
     pub async fn start(config: Config) -> Result<Self, StartError> {
         Self::launch(&config, Extras::default())
     }
@@ -31,7 +31,7 @@ impl Server {
     ///
     /// # Errors
     ///
-    /// If a socket cannot be bound, or the state on disk cannot be read.
+    /// If a socket cannot be bound, or a file of `[tls]` or the state on disk cannot be read.
     pub async fn start_with(config: Config, plane: impl FloorControl) -> Result<Self, StartError> {
         Self::launch(&config, Extras { plane: Some(Arc::new(plane)), ..Extras::default() })
     }
@@ -43,6 +43,11 @@ impl Server {
     /// The addresses in `sip.listen` as they were bound, so with the port that 0 stood for.
     pub fn sip_addresses(&self) -> &[SocketAddr] {
         &self.running.sip_addresses
+    }
+
+    /// The same for `tls.listen`.
+    pub fn tls_addresses(&self) -> &[SocketAddr] {
+        &self.running.tls_addresses
     }
 
     /// Releases every call, and returns once the peers have answered or four seconds have passed.

@@ -74,6 +74,7 @@ pub fn main() -> ExitCode {
 
 fn check(paths: &[PathBuf]) -> Outcome {
     let config = Config::load(paths)?;
+    crate::server::credentials(&config)?;
     config.warnings().iter().for_each(|warning| complain("warning", warning));
     print(&config.to_toml())
 }

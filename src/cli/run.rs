@@ -1,7 +1,9 @@
 //! `mcpttd run`
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::logging::{self, LogFormat};
@@ -31,8 +33,9 @@ async fn serve(config: Config) -> Outcome {
     raise_descriptor_limit(&config);
     let (psi, groups) = (config.controlling.psi.clone(), config.directory.groups().len());
     let mut server = Server::start(config).await?;
-    let addresses: Vec<_> = server.sip_addresses().iter().map(ToString::to_string).collect();
-    print(&format!("mcpttd ready sip={} psi={psi} groups={groups}\n", addresses.join(",")))?;
+    let (sip, tls) = (field("sip", server.sip_addresses()), field("tls", server.tls_addresses()));
+    print(&format!("mcpttd ready{sip}{tls} psi={psi} groups={groups}\n"))?;
+    notify([NotifyState::Ready]);
     loop {
         tokio::select! {
             _ = terminate.recv() => break,
@@ -40,14 +43,32 @@ async fn serve(config: Config) -> Outcome {
             _ = hang_up.recv() => {
                 // It logs its own outcome.
                 let control = server.control();
-                tokio::spawn(async move { control.reload().await });
+                notify([NotifyState::Reloading].into_iter().chain(NotifyState::monotonic_usec_now()));
+                tokio::spawn(async move {
+                    let _ = control.reload().await;
+                    notify([NotifyState::Ready]);
+                });
             }
             () = server.failed() => return Err("the server has stopped after an internal error".into()),
         }
     }
     tracing::info!("shutting down");
+    notify([NotifyState::Stopping]);
     server.shutdown().await;
     Ok(())
+}
+
+/// A part of the ready line. It is empty if there is no address.
+fn field(name: &str, addresses: &[SocketAddr]) -> String {
+    let list: Vec<_> = addresses.iter().map(ToString::to_string).collect();
+    if list.is_empty() { String::new() } else { format!(" {name}={}", list.join(",")) }
+}
+
+/// Tells the service manager, if one has set `NOTIFY_SOCKET`.
+fn notify<'a>(states: impl IntoIterator<Item = NotifyState<'a>>) {
+    if let Err(error) = sd_notify::notify(&Vec::from_iter(states)) {
+        tracing::warn!(%error, "cannot notify the service manager");
+    }
 }
 
 /// The limit of connections holds for each direction, but few labs come near it in both.

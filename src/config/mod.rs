@@ -22,7 +22,7 @@ use std::sync::Arc;
 pub use self::error::ConfigError;
 use self::error::{Place, all};
 use self::input::{document, environment, files};
-use self::settings::{Controlling, Floor, Http, Limits, Media, Sip, State};
+use self::settings::{Controlling, Floor, Http, Limits, Media, Sip, State, Tls};
 use crate::directory::{Directory, Group};
 
 /// The annotated example: the name and the text of each file.
@@ -37,6 +37,7 @@ pub(crate) const EXAMPLE: &[(&str, &str)] = &[
 #[derive(Debug, Clone)]
 pub struct Config {
     pub(crate) sip: Sip,
+    pub(crate) tls: Option<Tls>,
     pub(crate) controlling: Controlling,
     pub(crate) media: Media,
     pub(crate) floor: Floor,
@@ -48,6 +49,8 @@ pub struct Config {
     paths: Option<Vec<PathBuf>>,
     /// Where each of `sip.listen` was set. Empty for the default.
     listen_places: Vec<Place>,
+    /// Where each key of `[tls]` was set, for what goes wrong with its sockets and files.
+    tls_places: Vec<(String, Place)>,
     /// One sentence for each setting or file that has no effect.
     ignored: Vec<String>,
 }
@@ -105,6 +108,7 @@ impl Config {
         let new = Self::load(paths)?;
         let changed = [
             ("[sip]", new.sip != self.sip),
+            ("[tls]", new.tls != self.tls),
             ("[controlling]", new.controlling != self.controlling),
             ("[media]", new.media != self.media),
             ("[floor]", new.floor != self.floor),
@@ -133,6 +137,12 @@ impl Config {
     /// Where `sip.listen[index]` was set: a file and line, a variable's name, or "the default".
     pub(crate) fn listen_origin(&self, index: usize) -> String {
         self.listen_places.get(index).unwrap_or(&Place::Default).to_string()
+    }
+
+    /// An error about a key such as `tls.ca`, with the place where that was set.
+    pub(crate) fn tls_error(&self, key: &str, why: &str) -> String {
+        let place = self.tls_places.iter().find(|(name, _)| name == key);
+        place.map_or(&Place::Default, |(_, place)| place).error(why).under(key).to_string()
     }
 }
 

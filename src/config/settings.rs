@@ -9,6 +9,7 @@ use ipnet::IpNet;
 
 use crate::directory::TimeLimit;
 use crate::mcptt::identity::Identity;
+use crate::transport::ClientCertificates;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Sip {
@@ -21,10 +22,26 @@ pub(crate) struct Sip {
     pub t1: Duration,
     pub strict: bool,
     pub next_hop: Option<Identity>,
+    /// Empty for the system's.
+    pub name_servers: Vec<SocketAddr>,
     /// A longer request tries TCP first (RFC 3261 18.1.1).
     pub max_udp_request: usize,
     pub session_expires: Duration,
     pub min_session_expires: Duration,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Tls {
+    /// Empty if we only open connections.
+    pub listen: Vec<SocketAddr>,
+    /// Empty, or one entry for each of `listen`.
+    pub advertise: Vec<Advertised>,
+    /// Both or neither, and both if we listen.
+    pub certificate: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    /// `None` trusts the system's roots.
+    pub ca: Option<PathBuf>,
+    pub client_certificates: ClientCertificates,
 }
 
 /// What Via and Contact say in place of a listener's own address.

@@ -11,10 +11,20 @@ use super::input::Node;
 use super::settings::Plane;
 use super::value::duration;
 use crate::directory::Reach;
+use crate::sip::Transport;
+use crate::sip::flow::Hop;
+use crate::transport::ClientCertificates;
 
 pub(super) fn of(config: &Config) -> Vec<String> {
-    let checks =
-        [anyone_may_speak, nobody_is_trusted, short_sessions, unreachable_members, relay_settings];
+    let checks = [
+        anyone_may_speak,
+        nobody_is_trusted,
+        short_sessions,
+        unreachable_members,
+        relay_settings,
+        no_way_back_over_tls,
+        any_public_certificate,
+    ];
     let mut warnings: Vec<_> = checks.iter().filter_map(|check| check(config)).collect();
     warnings.extend(config.ignored.iter().take(MOST_LISTED).cloned());
     if let more @ 1.. = config.ignored.len().saturating_sub(MOST_LISTED) {
@@ -39,12 +49,41 @@ fn anyone_may_speak(config: &Config) -> Option<String> {
 }
 
 fn nobody_is_trusted(config: &Config) -> Option<String> {
-    let address = config.sip.listen.iter().find(|it| !it.ip().to_canonical().is_loopback())?;
+    let mut listeners = (config.sip.listen.iter().map(|it| ("sip", it)))
+        .chain(config.tls.iter().flat_map(|tls| &tls.listen).map(|it| ("tls", it)));
+    let (section, address) = listeners.find(|(_, it)| !it.ip().to_canonical().is_loopback())?;
     config.sip.trusted.iter().all(is_loopback).then(|| {
         format!(
-            "sip.listen includes {address} but sip.trusted has nothing beyond loopback, so calls \
+            "{section}.listen includes {address} but sip.trusted has nothing beyond loopback, so calls \
              from other hosts will be refused; add their addresses to sip.trusted"
         )
+    })
+}
+
+fn no_way_back_over_tls(config: &Config) -> Option<String> {
+    if config.tls.as_ref().is_some_and(|tls| !tls.listen.is_empty()) {
+        return None;
+    }
+    let direct = config.directory.users().iter().filter_map(|user| match &user.reach {
+        Reach::Contact(target) | Reach::Participating(target) => Some(target),
+        Reach::Id => None,
+    });
+    let mut hops =
+        config.sip.next_hop.iter().chain(direct.filter(|_| config.sip.next_hop.is_none()));
+    let hop =
+        hops.find(|uri| Hop::to(uri.as_str()).is_ok_and(|it| it.transport == Transport::Tls))?;
+    Some(format!(
+        "{hop} is reached over TLS and tls.listen is not set, so it can send BYE and other \
+         requests only over the connection that this server opens"
+    ))
+}
+
+fn any_public_certificate(config: &Config) -> Option<String> {
+    let tls = config.tls.as_ref()?;
+    (tls.client_certificates != ClientCertificates::Off && tls.ca.is_none()).then(|| {
+        "tls.client_certificates is set and tls.ca is not, so a certificate from any public \
+         authority is accepted; set tls.ca to your own"
+            .to_owned()
     })
 }
 

@@ -12,10 +12,10 @@ use crate::floor::{CallPriority, CallSetup, EventSink, FloorControl, FloorEvent}
 use crate::mcptt::identity::{Identity, UserId};
 use crate::mcptt::sdp::Codec;
 use crate::mcptt::tags::focus_contact;
-use crate::sip::dialog::Envelope;
-use crate::sip::flow::Flow;
+use crate::sip::dialog::{Envelope, calls_for_sips};
 use crate::sip::link::Tag;
 use crate::sip::listener::Local;
+use crate::sip::message::Request;
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
 use crate::sip::{self, Transport};
@@ -64,6 +64,7 @@ pub(super) struct Side<'a> {
     local: Local<'a>,
     peer: Option<SocketAddr>,
     transport: Transport,
+    is_sips: bool,
 }
 
 impl Context {
@@ -71,24 +72,28 @@ impl Context {
         Self { directory, ..self.clone() }
     }
 
-    pub(super) fn side_of(&self, flow: Flow) -> Side<'_> {
+    pub(super) fn side_of(&self, request: &Request) -> Side<'_> {
+        let flow = request.flow;
         Side {
             local: self.sip.listeners.local(flow.listener, Some(flow.remote.ip())),
             peer: Some(flow.remote),
             transport: flow.transport,
+            is_sips: calls_for_sips(request),
         }
     }
 
     pub(super) fn side_towards(&self, envelope: &Envelope) -> Side<'_> {
         let hop = envelope.hop(&self.sip).ok();
-        let peer = hop.as_ref().and_then(|hop| Some(SocketAddr::new(hop.ip()?, hop.port)));
-        let local = self.sip.listeners.local_for(peer.map(|peer| peer.ip()));
-        Side { local, peer, transport: hop.map_or(Transport::Udp, |hop| hop.transport) }
+        let peer = hop.as_ref().and_then(|hop| hop.address());
+        let transport = hop.map_or(Transport::Udp, |hop| hop.transport);
+        let local = self.sip.listeners.local_for(peer.map(|peer| peer.ip()), transport);
+        Side { local, peer, transport, is_sips: envelope.calls_for_sips(&self.sip) }
     }
 
     /// How we show ourselves in a call: by its session identity, a temporary GRUU (TS 24.379 4.5).
     pub(super) fn focus(&self, session: Tag, side: Side<'_>) -> Face {
-        self.face(focus_contact(format_args!("sip:{SESSION_PREFIX}{session}@{side};gr")))
+        let scheme = side.scheme();
+        self.face(focus_contact(format_args!("{scheme}:{SESSION_PREFIX}{session}@{side};gr")))
     }
 
     pub(super) fn face(&self, contact: String) -> Face {
@@ -142,6 +147,10 @@ pub(super) fn no_media(error: impl std::fmt::Display) -> Refusal {
 }
 
 impl Side<'_> {
+    pub fn scheme(&self) -> &'static str {
+        if self.is_sips { "sips" } else { "sip" }
+    }
+
     /// Ours and the peer's.
     pub fn addresses(&self) -> (IpAddr, Option<SocketAddr>) {
         (self.local.address.ip(), self.peer)
@@ -151,7 +160,11 @@ impl Side<'_> {
 /// Prints as the part of a URI after the user.
 impl std::fmt::Display for Side<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let transport = if self.transport == Transport::Tcp { ";transport=tcp" } else { "" };
+        let transport = match self.transport {
+            Transport::Tcp => ";transport=tcp",
+            Transport::Tls if !self.is_sips => ";transport=tls",
+            _ => "",
+        };
         write!(f, "{}{transport}", self.local)
     }
 }

@@ -12,7 +12,7 @@ use crate::sip::dialog::check_can_form_dialog;
 use crate::sip::link::{ActorId, Incoming, Tag};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
-use crate::sip::uri::Uri;
+use crate::sip::uri::{Scheme, Uri};
 
 /// What a Request-URI can name at the controlling function.
 #[derive(Debug)]
@@ -35,9 +35,14 @@ impl Target {
         // Proxies and test tools add a transport to a Request-URI without meaning anything by it.
         let without_params =
             uri.as_str().strip_suffix(uri.params.as_str()).filter(|_| uri.params.has("transport"));
-        let named = |text| match Identity::parse(text).ok()? {
+        let exactly = |text: &str| match Identity::parse(text).ok()? {
             id if id == *psi => Some(Self::Service),
             id => Some(GroupId(id)).filter(&is_group).map(Self::Group),
+        };
+        // Whatever has a SIP URI can be reached by the same as a SIPS URI (RFC 3261 19.1).
+        let named = |text: &str| {
+            let rest = text.split_once(':').filter(|_| uri.scheme == Scheme::Sips);
+            exactly(text).or_else(|| exactly(&format!("sip:{}", rest?.1)))
         };
         let session =
             || uri.user.strip_prefix(SESSION_PREFIX).map(|tag| Self::Session(Tag::parse(tag)));

@@ -65,7 +65,7 @@ pub(super) static CAPABILITIES: Capabilities = Capabilities {
 
 /// All that a router takes from the world outside, so that a test can make it up.
 pub(super) struct Surroundings {
-    /// One for each of `sip.listen`.
+    /// One for each of `sip.listen`, and then of `tls.listen`.
     pub bound: Vec<SocketAddr>,
     pub interfaces: Vec<IpNet>,
     pub plane: Arc<dyn FloorControl>,
@@ -86,7 +86,8 @@ pub(super) fn relay_settings(
     bound: &[SocketAddr],
     interfaces: &[IpNet],
 ) -> media::Settings {
-    let Config { media, sip, .. } = config;
+    let Config { media, sip, tls, .. } = config;
+    let advertised = sip.advertise.iter().chain(tls.iter().flat_map(|tls| &tls.advertise));
     let Floor { t1, t2, t3, t4, t7, t8, t20, c7, c20, queue_depth, preempt_priority } =
         config.floor;
     media::Settings {
@@ -112,7 +113,7 @@ pub(super) fn relay_settings(
         advertised: media
             .address
             .into_iter()
-            .chain(sip.advertise.iter().filter_map(|name| parse_ip(&name.host)))
+            .chain(advertised.filter_map(|name| parse_ip(&name.host)))
             .collect(),
         interfaces: interfaces.iter().map(IpNet::addr).collect(),
     }
@@ -141,16 +142,18 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
 }
 
 fn sip_settings(
-    Config { sip, limits, .. }: &Config,
+    Config { sip, tls, limits, .. }: &Config,
     bound: &[SocketAddr],
     interfaces: Vec<IpNet>,
 ) -> sip::Settings {
     let listeners = bound.iter().enumerate().map(|(index, &bound)| {
-        let advertised = sip
-            .advertise
-            .get(index)
-            .map(|name| (name.host.clone(), name.port.unwrap_or(bound.port())));
-        Listener { bound, advertised }
+        let among_tls = index.checked_sub(sip.listen.len());
+        let name = match among_tls {
+            Some(index) => tls.as_ref().and_then(|tls| tls.advertise.get(index)),
+            None => sip.advertise.get(index),
+        };
+        let advertised = name.map(|name| (name.host.clone(), name.port.unwrap_or(bound.port())));
+        Listener { bound, advertised, is_tls: among_tls.is_some() }
     });
     let seconds = |duration: Duration| u32::try_from(duration.as_secs()).unwrap_or(u32::MAX);
     sip::Settings {

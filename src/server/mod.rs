@@ -31,7 +31,7 @@ use crate::floor::FloorControl;
 use crate::media::{Monitor, Relay, Tap};
 use crate::observe::{Metrics, Packet};
 use crate::store::Store;
-use crate::transport::{self, Sockets};
+use crate::transport::{self, Credentials, Sockets};
 
 /// How many events, and how many floor control packets, the media plane may have waiting for the router.
 const FROM_MEDIA: usize = 16 * 1024;
@@ -49,10 +49,36 @@ pub(crate) struct Extras {
 
 pub(crate) struct Running {
     pub sip_addresses: Vec<SocketAddr>,
+    pub tls_addresses: Vec<SocketAddr>,
     pub control: Control,
     /// Dropping it begins an orderly stop.
     pub stop: oneshot::Sender<()>,
     pub task: JoinHandle<()>,
+}
+
+/// Reads the files that `[tls]` names. The error names the setting at fault.
+pub(crate) fn credentials(config: &Config) -> Result<Credentials, String> {
+    let Some(tls) = &config.tls else { return Ok(Credentials::default()) };
+    let own = tls.certificate.as_deref().zip(tls.key.as_deref());
+    Credentials::load(own, tls.ca.as_deref(), tls.client_certificates)
+        .map_err(|(key, why)| config.tls_error(key, &why))
+}
+
+fn open_sockets(config: &Config) -> Result<Sockets, String> {
+    let settings = transport::Settings {
+        max_connections: config.limits.connections,
+        patience: 64 * config.sip.t1,
+        credentials: credentials(config)?,
+        name_servers: config.sip.name_servers.clone(),
+    };
+    let plain = config.sip.listen.iter().enumerate().map(|(index, &address)| {
+        transport::bind(address)
+            .map_err(|error| format!("{}: sip.listen: {error}", config.listen_origin(index)))
+    });
+    let tls = config.tls.iter().flat_map(|tls| &tls.listen).map(|&address| {
+        transport::bind_tls(address).map_err(|error| config.tls_error("tls.listen", &error))
+    });
+    Ok(Sockets::new(plain.chain(tls).collect::<Result<_, _>>()?, settings))
 }
 
 /// Binds every socket, opens the state and starts serving. The error names the setting at fault.
@@ -64,18 +90,10 @@ pub(crate) fn launch(
     config: &Config,
     Extras { plane, capture }: Extras,
 ) -> Result<Running, String> {
-    let bound = config.sip.listen.iter().enumerate().map(|(index, &address)| {
-        transport::bind(address)
-            .map_err(|error| format!("{}: sip.listen: {error}", config.listen_origin(index)))
-    });
-    let sockets = Sockets::new(
-        bound.collect::<Result<_, _>>()?,
-        config.limits.connections,
-        64 * config.sip.t1,
-    );
+    let sockets = open_sockets(config)?;
     let (store, stored) =
         config.state.as_ref().map(|state| Store::open(&state.dir)).transpose()?.unzip();
-    let (sip_addresses, interfaces, metrics) =
+    let (mut sip_addresses, interfaces, metrics) =
         (sockets.addresses(), transport::interfaces(), Metrics::default());
 
     let ((event_sender, floor_events), (packet_sender, floor_packets)) =
@@ -108,6 +126,7 @@ pub(crate) fn launch(
         metrics: metrics.clone(),
         capture,
     };
+    let tls_addresses = sip_addresses.split_off(config.sip.listen.len());
     let mut router = assemble::router(config, surroundings);
     router
         .restore(Instant::now(), stored.unwrap_or_default())
@@ -125,5 +144,5 @@ pub(crate) fn launch(
         written_sender,
         Inputs { floor_events, floor_packets, jobs, stop: stopped },
     );
-    Ok(Running { sip_addresses, control, stop, task: tokio::spawn(driver.run()) })
+    Ok(Running { sip_addresses, tls_addresses, control, stop, task: tokio::spawn(driver.run()) })
 }

@@ -1,16 +1,16 @@
 //! Dialog state, and the requests made from it (RFC 3261 12).
 
-use std::net::SocketAddr;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use bytestring::ByteString;
 
 use super::address::Address;
-use super::flow::{DEFAULT_PORT, Flow, Hop};
+use super::flow::{Flow, Hop, InDialog, default_port, is_sips};
 use super::link::{Branch, Incoming, Outgoing, Tag};
 use super::message::{Message, Request, Response};
 use super::name::{Name, method_name};
 use super::refusal::Refusal;
-use super::uri::Uri;
+use super::uri::{Scheme, Uri};
 use super::via::Via;
 use super::write::{Content, Writer};
 use super::{Method, Settings};
@@ -31,6 +31,8 @@ pub(crate) struct Dialog {
     pub flow: Flow,
     /// Whether `flow` is a connection to the first hop of our requests.
     is_first_hop: bool,
+    /// Made by a request to a SIPS URI, so it stays on TLS whatever target the peer gives.
+    is_secure: bool,
 }
 
 /// The remote target that a message offers, if it is one that a dialog can use.
@@ -55,6 +57,16 @@ pub(crate) fn check_can_form_dialog(request: &Request) -> Result<(), Refusal> {
     Err(Refusal::new(400, "RFC 3261 8.1.1.8", cause))
 }
 
+/// Whether the Contact in our response must be a SIPS URI (RFC 3261 12.1.1).
+pub(crate) fn calls_for_sips(request: &Request) -> bool {
+    let way_back = || {
+        let nearest = request.list(Name::RecordRoute).next().or(request.get(Name::Contact));
+        Some(Address::parse(nearest?).ok()?.uri.scheme)
+    };
+    request.flow.is_tls()
+        && (request.uri().scheme == Scheme::Sips || way_back() == Some(Scheme::Sips))
+}
+
 impl Dialog {
     /// The dialog that our response to `incoming` makes. See [`check_can_form_dialog`].
     pub fn as_callee(incoming: &Incoming) -> Self {
@@ -69,6 +81,7 @@ impl Dialog {
             local_cseq: 0,
             remote_cseq: Some(incoming.cseq),
             flow: incoming.flow,
+            is_secure: incoming.flow.is_tls() && incoming.uri().scheme == Scheme::Sips,
             is_first_hop: false,
         };
         dialog.retarget_by_request(incoming);
@@ -89,6 +102,7 @@ impl Dialog {
             local_cseq: response.cseq,
             remote_cseq: None,
             flow: response.flow,
+            is_secure: fallback.is_some_and(is_sips),
             is_first_hop: false,
         };
         dialog.retarget_by_response(response);
@@ -134,8 +148,9 @@ impl Dialog {
         }
         // A connection is reused if its other end is the first hop, whatever its source port.
         let is_the_peer = self.routes.is_empty() && request.list(Name::Via).count() == 1;
-        let sent_by = Via::top(request).map(|via| (via.host, via.port.unwrap_or(DEFAULT_PORT)));
-        let first_hop = self.first_uri().map(|uri| (uri.host, uri.port.unwrap_or(DEFAULT_PORT)));
+        let usual = default_port(request.flow.transport);
+        let sent_by = Via::top(request).map(|via| (via.host, via.port.unwrap_or(usual)));
+        let first_hop = self.first_uri().map(|uri| (uri.host, uri.port.unwrap_or(usual)));
         self.is_first_hop = request.flow.is_reliable() && (is_the_peer || sent_by == first_hop);
     }
 
@@ -143,7 +158,7 @@ impl Dialog {
     pub fn retarget_by_response(&mut self, response: &Response) {
         let was_first_hop = self.is_first_hop && self.flow == response.flow;
         if self.retarget(response) && response.flow.is_reliable() {
-            let hop = self.hop().ok().and_then(|hop| Some(SocketAddr::new(hop.ip()?, hop.port)));
+            let hop = self.hop().ok().and_then(|hop| hop.address());
             self.is_first_hop = was_first_hop || hop == Some(response.flow.remote);
         }
     }
@@ -164,10 +179,11 @@ impl Dialog {
     }
 
     fn hop(&self) -> Result<Hop, String> {
-        let mut hop = Hop::to(self.first_route().map_or(&self.target, |route| route.as_str()))?;
-        hop.listener = Some(self.flow.listener);
-        hop.connection = self.is_first_hop.then_some(self.flow);
-        Ok(hop)
+        let first = self.first_route().map_or(&*self.target, |route| route.as_str());
+        let hop = Hop::on_the_way(first, self.is_secure || is_sips(&self.target))?;
+        let seed = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.call_id);
+        let dialog = InDialog { flow: self.flow, is_connected: self.is_first_hop, seed };
+        Ok(Hop { dialog: Some(dialog), ..hop })
     }
 
     pub fn request(
@@ -216,7 +232,12 @@ pub(crate) struct Envelope {
 impl Envelope {
     /// Through the next hop if there is one, or else straight to the Request-URI.
     pub fn hop(&self, settings: &Settings) -> Result<Hop, String> {
-        Hop::to(settings.next_hop.as_deref().unwrap_or(&self.uri))
+        Hop::on_the_way(settings.next_hop.as_deref().unwrap_or(&self.uri), is_sips(&self.uri))
+    }
+
+    /// Whether the request's Contact must be a SIPS URI (RFC 3261 8.1.1.8).
+    pub fn calls_for_sips(&self, settings: &Settings) -> bool {
+        is_sips(&self.uri) || settings.next_hop.as_deref().is_some_and(is_sips)
     }
 
     /// Starts the request with the headers that name it.

@@ -7,25 +7,51 @@ use super::Transport;
 use super::syntax::Shown;
 use super::uri::{Scheme, Uri, parse_ip};
 
-pub(crate) const DEFAULT_PORT: u16 = 5060;
+/// RFC 3261 19.1.2.
+pub(crate) fn default_port(transport: Transport) -> u16 {
+    if transport == Transport::Tls { 5061 } else { 5060 }
+}
 
-/// One of our listeners, a transport and a peer. Over TCP the peer's address names the connection.
+/// One of our listeners, a transport and a peer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Flow {
     pub listener: usize,
     pub transport: Transport,
     pub remote: SocketAddr,
+    /// Tells apart the TLS connections to one address, which may have proved different names.
+    /// It is 0 in any other flow: over TCP the peer's address alone names the connection.
+    pub serial: u64,
 }
 
+/// What all flows on one connection have in common.
+pub(crate) type ConnectionKey = (Transport, SocketAddr, u64);
+
 impl Flow {
+    pub fn new(listener: usize, transport: Transport, remote: SocketAddr) -> Self {
+        Self { listener, transport, remote, serial: 0 }
+    }
+
     pub fn is_reliable(&self) -> bool {
         self.transport != Transport::Udp
+    }
+
+    pub fn is_tls(&self) -> bool {
+        self.transport == Transport::Tls
+    }
+
+    pub fn connection(&self) -> ConnectionKey {
+        (self.transport, self.remote, self.serial)
     }
 }
 
 impl fmt::Display for Flow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", if self.is_reliable() { "tcp" } else { "udp" }, self.remote)
+        let transport = match self.transport {
+            Transport::Udp => "udp",
+            Transport::Tls => "tls",
+            _ => "tcp",
+        };
+        write!(f, "{transport}:{}", self.remote)
     }
 }
 
@@ -35,41 +61,80 @@ pub(crate) enum Host {
     Name(String),
 }
 
-/// The next element on a request's way (RFC 3263 4, without NAPTR and SRV).
+impl Host {
+    pub fn of(text: &str) -> Self {
+        parse_ip(text).map_or_else(|| Self::Name(text.to_ascii_lowercase()), Self::Ip)
+    }
+}
+
+/// The next element on a request's way, as its URI gives it (RFC 3263 4).
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Hop {
     pub host: Host,
-    pub port: u16,
+    /// A name without one is looked up by SRV.
+    pub port: Option<u16>,
     pub transport: Transport,
-    /// The listener that the peer already knows us by.
-    pub listener: Option<usize>,
-    /// A connection to this very hop, to be used while it is open.
-    pub connection: Option<Flow>,
+    /// The URI leaves the transport open, so DNS may choose TCP.
+    pub is_transport_open: bool,
+    pub dialog: Option<InDialog>,
+}
+
+/// What keeps the requests of one dialog on one path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct InDialog {
+    /// How the peer last reached us.
+    pub flow: Flow,
+    /// `flow` is a connection to this very hop, to be used while it is open.
+    pub is_connected: bool,
+    /// Stands in for chance in the choice among SRV records.
+    pub seed: u64,
 }
 
 impl Hop {
     /// The error says in words why nothing can be sent to the URI.
     pub fn to(uri: &str) -> Result<Self, String> {
-        let unreachable = |why: &dyn fmt::Display| format!("cannot send to {}: {why}", Shown(uri));
-        let uri = Uri::parse(uri).map_err(|error| unreachable(&error))?;
-        let transport = match (uri.scheme, uri.params.get("transport").unwrap_or("udp")) {
-            (Scheme::Sip, name) if name.eq_ignore_ascii_case("udp") => Transport::Udp,
-            (Scheme::Sip, name) if name.eq_ignore_ascii_case("tcp") => Transport::Tcp,
-            (Scheme::Sip | Scheme::Sips, _) => {
-                return Err(unreachable(&"only UDP and TCP are supported"));
-            }
-            (Scheme::Tel | Scheme::Other, _) => return Err(unreachable(&"it names no host")),
-        };
-        let host = uri.params.get("maddr").unwrap_or(uri.host);
-        let host = parse_ip(host).map_or_else(|| Host::Name(host.to_ascii_lowercase()), Host::Ip);
-        let port = uri.port.unwrap_or(DEFAULT_PORT);
-        Ok(Self { host, port, transport, listener: None, connection: None })
+        Self::on_the_way(uri, false)
     }
 
-    pub fn ip(&self) -> Option<IpAddr> {
+    /// On the way to a SIPS resource every hop counts as a SIPS URI (RFC 3261 8.1.2).
+    pub fn on_the_way(uri: &str, is_to_sips: bool) -> Result<Self, String> {
+        let unreachable = |why: &dyn fmt::Display| format!("cannot send to {}: {why}", Shown(uri));
+        let uri = Uri::parse(uri).map_err(|error| unreachable(&error))?;
+        if !uri.is_sip() {
+            return Err(unreachable(&"it names no host"));
+        }
+        let named = uri.params.get("transport");
+        let names = |name: &str| named.is_some_and(|named| named.eq_ignore_ascii_case(name));
+        let transport = match is_to_sips || uri.scheme == Scheme::Sips {
+            _ if names("tls") => Transport::Tls,
+            true if named.is_none() || names("tcp") => Transport::Tls,
+            true => return Err(unreachable(&"a sips: URI needs TLS, which runs on TCP alone")),
+            false if named.is_none() || names("udp") => Transport::Udp,
+            false if names("tcp") => Transport::Tcp,
+            false => return Err(unreachable(&"only UDP, TCP and TLS are supported")),
+        };
+        Ok(Self {
+            host: Host::of(uri.params.get("maddr").unwrap_or(uri.host)),
+            port: uri.port,
+            transport,
+            is_transport_open: named.is_none() && transport == Transport::Udp,
+            dialog: None,
+        })
+    }
+
+    pub fn port_or_default(&self) -> u16 {
+        self.port.unwrap_or(default_port(self.transport))
+    }
+
+    /// `None` for a name.
+    pub fn address(&self) -> Option<SocketAddr> {
         match self.host {
-            Host::Ip(ip) => Some(ip),
+            Host::Ip(ip) => Some(SocketAddr::new(ip, self.port_or_default())),
             Host::Name(_) => None,
         }
     }
+}
+
+pub(crate) fn is_sips(uri: &str) -> bool {
+    uri.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("sips:"))
 }

@@ -5,7 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use ipnet::IpNet;
 
-use super::flow::DEFAULT_PORT;
+use super::Transport;
+use super::flow::Hop;
 use super::uri::{Uri, parse_ip};
 
 #[derive(Debug, Clone)]
@@ -13,6 +14,8 @@ pub(crate) struct Listener {
     pub bound: SocketAddr,
     /// The host and port by which peers reach it, when that is not `bound`.
     pub advertised: Option<(String, u16)>,
+    /// It takes TLS alone. Any other takes UDP and TCP.
+    pub is_tls: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -38,20 +41,33 @@ impl Listeners {
     }
 
     /// The listener best placed to send to `peer`; `None` if none has its address family.
-    pub fn facing(&self, peer: IpAddr, preferred: Option<usize>) -> Option<usize> {
-        let candidates = self.list.iter().map(|listener| listener.bound.ip()).enumerate();
-        let fit = |&(index, ip): &(usize, IpAddr)| {
+    pub fn facing(
+        &self,
+        peer: IpAddr,
+        transport: Transport,
+        preferred: Option<usize>,
+    ) -> Option<usize> {
+        let fit = |&(index, ip, is_stand_in): &(usize, IpAddr, bool)| {
             let same_scope = ip.is_unspecified() || ip.is_loopback() == peer.is_loopback();
             let same_subnet =
                 self.interfaces.iter().any(|net| net.addr() == ip && net.contains(&peer));
-            (!same_scope, Some(index) != preferred, !same_subnet)
+            (!same_scope, is_stand_in, Some(index) != preferred, !same_subnet)
         };
-        let same_family = candidates.filter(|(_, ip)| ip.is_ipv4() == peer.is_ipv4());
-        same_family.min_by_key(fit).map(|(index, _)| index)
+        let same_family =
+            self.serving(transport).filter(|(_, ip, _)| ip.is_ipv4() == peer.is_ipv4());
+        same_family.min_by_key(fit).map(|(index, ..)| index)
+    }
+
+    /// Each listener that can send over `transport`, its address, and whether it only stands in:
+    /// any listener can lend its address to a TLS connection of ours.
+    fn serving(&self, transport: Transport) -> impl Iterator<Item = (usize, IpAddr, bool)> {
+        let is_tls = transport == Transport::Tls;
+        let able = self.list.iter().enumerate().filter(move |(_, it)| is_tls || !it.is_tls);
+        able.map(move |(index, it)| (index, it.bound.ip(), is_tls != it.is_tls))
     }
 
     pub fn local(&self, listener: usize, peer: Option<IpAddr>) -> Local<'_> {
-        let Listener { bound, advertised } = &self.list[listener];
+        let Listener { bound, advertised, .. } = &self.list[listener];
         let own = || {
             if bound.ip().is_unspecified() { self.interface(bound.ip(), peer) } else { bound.ip() }
         };
@@ -66,10 +82,13 @@ impl Listeners {
 
     /// Us, as seen by a peer that has sent nothing yet. A peer known only by name gets the first
     /// listener that is not on loopback.
-    pub fn local_for(&self, peer: Option<IpAddr>) -> Local<'_> {
+    pub fn local_for(&self, peer: Option<IpAddr>, transport: Transport) -> Local<'_> {
         let listener = match peer {
-            Some(peer) => self.facing(peer, None),
-            None => self.list.iter().position(|listener| !listener.bound.ip().is_loopback()),
+            Some(peer) => self.facing(peer, transport, None),
+            None => self
+                .serving(transport)
+                .min_by_key(|&(_, ip, is_stand_in)| (ip.is_loopback(), is_stand_in))
+                .map(|(index, ..)| index),
         };
         self.local(listener.unwrap_or(0), peer)
     }
@@ -94,8 +113,11 @@ impl Listeners {
         let is_localhost = uri.host.eq_ignore_ascii_case("localhost");
         let on_this_machine =
             |ip: IpAddr| ip.is_loopback() || self.interfaces.iter().any(|net| net.addr() == ip);
-        let port = uri.port.unwrap_or(DEFAULT_PORT);
-        self.list.iter().any(|Listener { bound, advertised }| {
+        let Some(port) = uri.port.or_else(|| Some(Hop::to(uri.as_str()).ok()?.port_or_default()))
+        else {
+            return false;
+        };
+        self.list.iter().any(|Listener { bound, advertised, .. }| {
             let is_bound = match (ip, bound.ip().is_unspecified()) {
                 (Some(ip), true) => on_this_machine(ip),
                 (Some(ip), false) => ip == bound.ip(),
@@ -125,14 +147,17 @@ mod tests {
     use super::*;
 
     fn listeners(bound: &[&str]) -> Listeners {
-        let list =
-            bound.iter().map(|text| Listener { bound: text.parse().unwrap(), advertised: None });
+        let list = bound.iter().map(|text| Listener {
+            bound: text.parse().unwrap(),
+            advertised: None,
+            is_tls: text.ends_with(":5061"),
+        });
         let interfaces = ["127.0.0.1/8", "192.0.2.1/24", "198.51.100.1/24", "::1/128"];
         Listeners::new(list.collect(), interfaces.map(|net| net.parse().unwrap()).into())
     }
 
     fn seen_by(listeners: &Listeners, peer: &str) -> String {
-        listeners.local_for(peer.parse().ok()).to_string()
+        listeners.local_for(peer.parse().ok(), Transport::Udp).to_string()
     }
 
     #[test]
@@ -153,6 +178,21 @@ mod tests {
         assert_eq!(seen_by(&several, "198.51.100.7"), "198.51.100.1:4");
         assert_eq!(seen_by(&several, "203.0.113.7"), "192.0.2.1:3");
         assert_eq!(seen_by(&several, "a name"), "192.0.2.1:3");
-        assert_eq!(listeners(&["127.0.0.1:1"]).facing("::1".parse().unwrap(), None), None);
+        assert_eq!(
+            listeners(&["127.0.0.1:1"]).facing("::1".parse().unwrap(), Transport::Udp, None),
+            None
+        );
+    }
+
+    #[test]
+    fn a_tls_listener_serves_tls_alone_and_another_stands_in_where_there_is_none() {
+        let mixed = listeners(&["127.0.0.1:5060", "[::1]:5060", "127.0.0.1:5061"]);
+        let facing =
+            |peer: &str, transport| mixed.facing(peer.parse().unwrap(), transport, Some(2));
+        assert_eq!(facing("127.0.0.9", Transport::Tls), Some(2));
+        assert_eq!(facing("127.0.0.9", Transport::Tcp), Some(0));
+        assert_eq!(facing("::1", Transport::Tls), Some(1));
+        assert!(mixed.are_named_by(&Uri::parse("sips:x@127.0.0.1").unwrap()));
+        assert!(!mixed.are_named_by(&Uri::parse("sips:x@[::1]").unwrap()));
     }
 }

@@ -133,8 +133,9 @@ pub(crate) fn unsupported_type(media_type: &str, acceptable: &[&str]) -> Refusal
 fn check_scheme(request: &Request) -> Result<(), Refusal> {
     let cause = match request.uri().scheme {
         Scheme::Sip | Scheme::Tel => return Ok(()),
-        Scheme::Sips => "a sips: URI needs TLS, which this server lacks",
-        Scheme::Other => "the Request-URI is neither sip: nor tel:",
+        Scheme::Sips if request.flow.is_tls() => return Ok(()),
+        Scheme::Sips => "a request to a sips: URI must come over TLS",
+        Scheme::Other => "the Request-URI is not sip:, sips: or tel:",
     };
     Err(Refusal::new(416, "RFC 3261 8.2.2.1", cause))
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::SocketAddr;
 
-use super::flow::DEFAULT_PORT;
+use super::flow::{Flow, default_port};
 use super::head::Head;
 use super::name::Name;
 use super::syntax::{Params, is_token, split};
@@ -43,9 +43,9 @@ impl<'a> Via<'a> {
 
     /// Where the sender listens. The host is always the packet's source, never a name or `maddr`,
     /// so nobody can aim our responses at a third party.
-    pub fn listens_at(&self, source: SocketAddr) -> SocketAddr {
-        let mut address = source;
-        address.set_port(self.port.unwrap_or(DEFAULT_PORT));
+    pub fn listens_at(&self, source: Flow) -> SocketAddr {
+        let mut address = source.remote;
+        address.set_port(self.port.unwrap_or(default_port(source.transport)));
         address
     }
 

@@ -1,8 +1,10 @@
 //! The sockets and the resolver. They carry what the SIP endpoint gives them, and never make it wait.
 
 mod connection;
+mod credentials;
 mod dns;
 mod tcp;
+mod tls;
 mod udp;
 
 use std::io;
@@ -15,7 +17,10 @@ use ipnet::IpNet;
 use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, UdpSocket};
 
-use self::{dns::Resolver, tcp::Tcp, udp::Udp};
+pub(crate) use self::credentials::{ClientCertificates, Credentials};
+use self::tcp::{Listener, Tcp};
+use self::{dns::Resolver, udp::Udp};
+use crate::sip::Transport;
 use crate::sip::endpoint::{Arrival, Output};
 
 /// Room for the burst of responses to a large group's invitations. The system may grant less.
@@ -23,11 +28,19 @@ const UDP_BUFFER: usize = 8 * 1024 * 1024;
 /// How often to look for a port that is free for both transports.
 const BIND_ATTEMPTS: usize = 32;
 
-/// One address, bound for both transports.
+/// One address, bound for UDP and TCP, or for TLS.
 pub(crate) struct Bound {
-    address: SocketAddr,
-    udp: UdpSocket,
-    tcp: TcpListener,
+    udp: Option<UdpSocket>,
+    listener: Listener,
+}
+
+pub(crate) struct Settings {
+    pub max_connections: usize,
+    /// How long the peer of a connection may stall.
+    pub patience: Duration,
+    pub credentials: Credentials,
+    /// Empty for the system's.
+    pub name_servers: Vec<SocketAddr>,
 }
 
 /// The error names the transport, the address and what may help.
@@ -35,11 +48,20 @@ pub(crate) fn bind(address: SocketAddr) -> Result<Bound, String> {
     let attempt = || {
         let udp = bind_udp(address).map_err(|error| explain("UDP", address, &error))?;
         let address = udp.local_addr().map_err(|error| explain("UDP", address, &error))?;
-        let tcp = bind_tcp(address).map_err(|error| explain("TCP", address, &error))?;
-        Ok(Bound { address, udp, tcp })
+        let socket = bind_tcp(address).map_err(|error| explain("TCP", address, &error))?;
+        Ok(Bound {
+            udp: Some(udp),
+            listener: Listener { address, transport: Transport::Tcp, socket },
+        })
     };
     let further = if address.port() == 0 { BIND_ATTEMPTS } else { 0 };
     (0..further).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
+}
+
+pub(crate) fn bind_tls(address: SocketAddr) -> Result<Bound, String> {
+    let bound = bind_tcp(address).and_then(|socket| Ok((socket.local_addr()?, socket)));
+    let (address, socket) = bound.map_err(|error| explain("TLS", address, &error))?;
+    Ok(Bound { udp: None, listener: Listener { address, transport: Transport::Tls, socket } })
 }
 
 fn explain(transport: &str, address: SocketAddr, error: &io::Error) -> String {
@@ -48,8 +70,10 @@ fn explain(transport: &str, address: SocketAddr, error: &io::Error) -> String {
             "the port is in use; stop the program that has it, or choose another".to_owned()
         }
         io::ErrorKind::AddrNotAvailable => {
-            "this machine has no such address; behind NAT, listen on your own and set sip.advertise"
-                .to_owned()
+            let section = if transport == "TLS" { "tls" } else { "sip" };
+            format!(
+                "this machine has no such address; behind NAT, listen on your own and set {section}.advertise"
+            )
         }
         _ => error.to_string(),
     };
@@ -104,19 +128,18 @@ pub(crate) struct Sockets {
 }
 
 impl Sockets {
-    /// `patience` is how long a TCP peer may stall.
-    pub fn new(bound: Vec<Bound>, max_connections: usize, patience: Duration) -> Self {
-        let addresses = bound.iter().map(|bound| bound.address).collect();
-        let pairs = bound
-            .into_iter()
-            .enumerate()
-            .map(|(index, bound)| (Udp::new(index, bound.udp), (bound.address, bound.tcp)));
-        let (udp, listeners) = pairs.unzip();
+    /// A flow's listener is an index into `bound`, where those for TLS come last.
+    pub fn new(bound: Vec<Bound>, settings: Settings) -> Self {
+        let Settings { max_connections, patience, credentials, name_servers } = settings;
+        let addresses = bound.iter().map(|bound| bound.listener.address).collect();
+        let (udp, listeners): (Vec<_>, _) =
+            bound.into_iter().map(|bound| (bound.udp, bound.listener)).unzip();
+        let udp = udp.into_iter().flatten().enumerate();
         Self {
             addresses,
-            udp,
-            tcp: Tcp::new(listeners, max_connections, patience),
-            resolver: Resolver::default(),
+            udp: udp.map(|(index, socket)| Udp::new(index, socket)).collect(),
+            tcp: Tcp::new(listeners, credentials, max_connections, patience),
+            resolver: Resolver::new(name_servers),
             next_source: 0,
         }
     }
@@ -147,7 +170,7 @@ impl Sockets {
         match output {
             Output::Transmit(transmit) if transmit.flow.is_reliable() => self.tcp.send(transmit),
             Output::Transmit(transmit) => self.udp[transmit.flow.listener].send(cx, transmit),
-            Output::Resolve(name) => self.resolver.look_up(cx, name),
+            Output::Resolve(query) => self.resolver.look_up(cx, query),
         }
     }
 

@@ -1,6 +1,7 @@
-//! SIP over TCP: the listeners, and the table of connections by remote address (RFC 3261 18).
+//! SIP over TCP and TLS: the listeners, and the table of connections by remote address (RFC 3261 18).
 
 use std::collections::HashMap;
+use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -9,14 +10,16 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::{Sleep, sleep, timeout};
 
-use super::connection::{Connection, News, Queued};
+use super::connection::{Connection, News, Opening, Queued, tune};
+use super::credentials::Credentials;
+use super::tls::Tls;
 use crate::sip::Transport;
 use crate::sip::endpoint::{Arrival, Transmit};
-use crate::sip::flow::Flow;
+use crate::sip::flow::{Flow, Host};
 
 /// How many bytes may wait to be written to one connection, and to all together.
 const QUEUE_EACH: usize = 32 * 1024 * 1024;
@@ -27,11 +30,18 @@ const INBOX: usize = 256;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
 const CLOSE_GRACE: Duration = Duration::from_millis(300);
 
+pub(super) struct Listener {
+    pub address: SocketAddr,
+    pub transport: Transport,
+    pub socket: TcpListener,
+}
+
 pub(super) struct Tcp {
-    listeners: Vec<(SocketAddr, TcpListener)>,
+    listeners: Vec<Listener>,
+    tls: Tls,
     accept_pause: Option<Pin<Box<Sleep>>>,
-    /// The last for each address is the one in use. There are two if each side has opened one.
-    table: HashMap<SocketAddr, Vec<Handle>>,
+    /// An address has several if each side has opened one, or if it goes by several names over TLS.
+    table: HashMap<(Transport, SocketAddr), Vec<Handle>>,
     next_id: u64,
     /// Kept apart, so that a flood of connections to us cannot stop us from calling out.
     inbound_slots: Arc<Semaphore>,
@@ -46,6 +56,8 @@ pub(super) struct Tcp {
 /// Dropping it closes the connection once its queue is written.
 struct Handle {
     id: u64,
+    /// What the peer must prove before anything is written, if we opened it for TLS.
+    name: Option<Host>,
     queue: mpsc::UnboundedSender<Queued>,
     /// Bounds `queue`, in bytes.
     room: Arc<Semaphore>,
@@ -53,7 +65,8 @@ struct Handle {
 
 impl Tcp {
     pub fn new(
-        listeners: Vec<(SocketAddr, TcpListener)>,
+        listeners: Vec<Listener>,
+        credentials: Credentials,
         max_connections: usize,
         patience: Duration,
     ) -> Self {
@@ -61,6 +74,7 @@ impl Tcp {
         let slots = || Arc::new(Semaphore::new(max_connections.min(Semaphore::MAX_PERMITS)));
         Self {
             listeners,
+            tls: Tls::new(credentials, max_connections),
             accept_pause: None,
             table: HashMap::new(),
             next_id: 0,
@@ -79,11 +93,16 @@ impl Tcp {
         while let Some(news) = ready!(self.inbox.poll_recv(cx)) {
             match news {
                 News::Arrival(arrival) => return Poll::Ready(arrival),
-                News::Ping(flow) if self.table.contains_key(&flow.remote) => {
-                    self.send(Transmit { flow, bytes: Bytes::from_static(b"\r\n"), receipt: None });
+                News::Ping(flow) if self.open_for(flow, None).is_some() => {
+                    self.send(Transmit {
+                        flow,
+                        name: None,
+                        bytes: Bytes::from_static(b"\r\n"),
+                        receipt: None,
+                    });
                 }
-                News::Ended(remote, id) if self.forget(remote, id) => {
-                    return Poll::Ready(Arrival::Closed(remote));
+                News::Ended(flow, id) if self.forget(flow, id) => {
+                    return Poll::Ready(Arrival::Closed(flow));
                 }
                 News::Ping(_) | News::Ended(..) => {}
             }
@@ -97,14 +116,12 @@ impl Tcp {
             self.accept_pause = None;
         }
         for listener in 0..self.listeners.len() {
-            while let Poll::Ready(accepted) = self.listeners[listener].1.poll_accept(cx) {
+            while let Poll::Ready(accepted) = self.listeners[listener].socket.poll_accept(cx) {
                 match accepted {
                     Ok((stream, remote)) => {
-                        if let Err(cause) = self.start(
-                            Flow { listener, transport: Transport::Tcp, remote },
-                            Some(stream),
-                        ) {
-                            tracing::warn!(peer = %remote, cause, "a TCP connection was turned away");
+                        let flow = Flow::new(listener, self.listeners[listener].transport, remote);
+                        if let Err(cause) = self.accept(flow, stream) {
+                            tracing::warn!(peer = %remote, %cause, "a TCP connection was turned away");
                         }
                     }
                     Err(error) => {
@@ -118,51 +135,66 @@ impl Tcp {
         Poll::Pending
     }
 
-    /// Starts the task of a connection that was accepted, or that it is to open.
-    fn start(&mut self, flow: Flow, accepted: Option<TcpStream>) -> Result<(), &'static str> {
-        let slots = if accepted.is_some() { &self.inbound_slots } else { &self.outbound_slots };
-        let slot = slots
-            .clone()
-            .try_acquire_owned()
-            .map_err(|_| "the limit of TCP connections is reached")?;
-        while self.tasks.try_join_next().is_some() {}
-        self.next_id += 1;
-        let (id, (sender, queue)) = (self.next_id, mpsc::unbounded_channel());
-        let local = self.listeners[flow.listener].0.ip();
-        let connection = Connection {
-            id,
-            flow,
-            local,
-            patience: self.patience,
-            inbox: self.inbox_sender.clone(),
+    fn accept(&mut self, flow: Flow, stream: TcpStream) -> io::Result<()> {
+        let slot = take_slot(&self.inbound_slots)?;
+        tune(&stream)?;
+        let opening = match flow.is_tls() {
+            true => Opening::AcceptedTls(self.tls.accept(stream)?),
+            false => Opening::Accepted(stream),
         };
-        self.tasks.spawn(async move {
-            connection.run(accepted, queue).await;
-            drop(slot);
-        });
-        self.table.entry(flow.remote).or_default().push(Handle {
-            id,
-            queue: sender,
-            room: Arc::new(Semaphore::new(QUEUE_EACH)),
-        });
+        self.start(flow, None, opening, slot);
         Ok(())
     }
 
-    /// Returns whether that was the last connection to this address.
-    fn forget(&mut self, remote: SocketAddr, id: u64) -> bool {
-        let Some(handles) = self.table.get_mut(&remote) else { return false };
+    fn connect(&mut self, flow: Flow, name: Option<&Host>) -> io::Result<()> {
+        let slot = take_slot(&self.outbound_slots)?;
+        let challenge = match (flow.is_tls(), name) {
+            (false, _) => None,
+            (true, Some(name)) => Some(self.tls.challenge(name)?),
+            (true, None) => return Err(io::Error::other("the connection has closed")),
+        };
+        let from = self.listeners[flow.listener].address.ip();
+        self.start(flow, name.cloned(), Opening::Ours { from, challenge }, slot);
+        Ok(())
+    }
+
+    fn start(
+        &mut self,
+        flow: Flow,
+        name: Option<Host>,
+        opening: Opening,
+        slot: OwnedSemaphorePermit,
+    ) {
+        while self.tasks.try_join_next().is_some() {}
+        self.next_id += 1;
+        let (id, (sender, queue)) = (self.next_id, mpsc::unbounded_channel());
+        let flow = Flow { serial: if flow.is_tls() { id } else { 0 }, ..flow };
+        let connection = Connection::new(id, flow, self.patience, self.inbox_sender.clone());
+        self.tasks.spawn(async move {
+            connection.run(opening, queue).await;
+            drop(slot);
+        });
+        let handle = Handle { id, name, queue: sender, room: Arc::new(Semaphore::new(QUEUE_EACH)) };
+        self.table.entry((flow.transport, flow.remote)).or_default().push(handle);
+    }
+
+    /// Returns whether that was the flow's last connection.
+    fn forget(&mut self, flow: Flow, id: u64) -> bool {
+        let key = (flow.transport, flow.remote);
+        let Some(handles) = self.table.get_mut(&key) else { return false };
         handles.retain(|handle| handle.id != id);
-        handles.is_empty() && self.table.remove(&remote).is_some()
+        (handles.is_empty() && self.table.remove(&key).is_some()) || flow.is_tls()
     }
 
     /// Queues a message on the connection to its peer, which is opened if there is none.
     pub fn send(&mut self, transmit: Transmit) -> Option<Arrival> {
-        if self.open_to(transmit.flow.remote).is_none()
-            && let Err(why) = self.start(transmit.flow, None)
+        let (flow, name) = (transmit.flow, transmit.name.as_ref());
+        if self.open_for(flow, name).is_none()
+            && let Err(why) = self.connect(flow, name)
         {
             return Some(transmit.undelivered(why));
         }
-        let handle = self.open_to(transmit.flow.remote);
+        let handle = self.open_for(flow, name);
         let take = |room: &Arc<Semaphore>| {
             room.clone().try_acquire_many_owned(transmit.bytes.len().try_into().ok()?).ok()
         };
@@ -175,8 +207,15 @@ impl Tcp {
         Some(unsent.0.transmit.undelivered("the connection has closed"))
     }
 
-    fn open_to(&self, remote: SocketAddr) -> Option<&Handle> {
-        self.table.get(&remote)?.iter().rfind(|handle| !handle.queue.is_closed())
+    /// The newest connection that may carry a message.
+    fn open_for(&self, flow: Flow, name: Option<&Host>) -> Option<&Handle> {
+        let is_fit = |handle: &Handle| match name {
+            _ if !flow.is_tls() => true,
+            Some(name) => handle.name.as_ref() == Some(name),
+            None => handle.id == flow.serial,
+        };
+        let handles = self.table.get(&(flow.transport, flow.remote))?;
+        handles.iter().rfind(|handle| is_fit(handle) && !handle.queue.is_closed())
     }
 
     pub async fn close(mut self) {
@@ -185,4 +224,9 @@ impl Tcp {
         let _ =
             timeout(CLOSE_GRACE, async { while self.tasks.join_next().await.is_some() {} }).await;
     }
+}
+
+fn take_slot(slots: &Arc<Semaphore>) -> io::Result<OwnedSemaphorePermit> {
+    let slot = slots.clone().try_acquire_owned();
+    slot.map_err(|_| io::Error::other("the limit of TCP connections is reached"))
 }

@@ -36,7 +36,7 @@ impl Udp {
             let mut buffer = ReadBuf::uninit(&mut self.buffer);
             match ready!(self.socket.poll_recv_from(cx, &mut buffer)) {
                 Ok(remote) => {
-                    let flow = Flow { listener: self.listener, transport: Transport::Udp, remote };
+                    let flow = Flow::new(self.listener, Transport::Udp, remote);
                     return Poll::Ready(Arrival::Message(
                         flow,
                         Bytes::copy_from_slice(buffer.filled()),

@@ -5,6 +5,7 @@
 #![cfg(test)]
 
 mod commands;
+mod dns;
 mod library;
 mod logging;
 mod routing;
@@ -12,4 +13,5 @@ mod shutdown;
 mod sipp;
 mod support;
 mod tcp;
+mod tls;
 mod udp;

@@ -13,6 +13,7 @@ mod member;
 mod roster;
 mod sip;
 mod state;
+mod tls;
 mod user;
 
 use std::sync::Arc;
@@ -60,6 +61,7 @@ const ROOT: Keys<Config> = Keys {
     scope: "",
     rows: &[
         section!(sip),
+        optional_section!(tls),
         section!(controlling),
         section!(media),
         section!(floor),
@@ -82,6 +84,7 @@ const ROOT: Keys<Config> = Keys {
 fn defaults() -> Result<Config> {
     Ok(Config {
         sip: sip::defaults(),
+        tls: None,
         controlling: controlling::defaults()?,
         media: media::defaults(),
         floor: floor::defaults(),
@@ -91,6 +94,7 @@ fn defaults() -> Result<Config> {
         directory: Arc::default(),
         paths: None,
         listen_places: Vec::new(),
+        tls_places: Vec::new(),
         ignored: Vec::new(),
     })
 }
@@ -105,12 +109,16 @@ pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
     let origins = Origins(layers);
     each([
         sip::check(&config.sip, &origins),
+        config.tls.as_ref().map_or(Ok(()), |tls| tls::check(tls, &origins)),
         controlling::complete(&mut config.controlling, &config.sip, &origins),
         config.http.as_ref().map_or(Ok(()), |http| http::check(http, &origins)),
         roster.check(&config),
     ])?;
     if let Some(listen) = origins.node("sip.listen") {
         config.listen_places = listen.list(|address| Ok(address.place.clone()))?;
+    }
+    for key in tls::KEYS.names().map(|name| format!("tls.{name}")) {
+        config.tls_places.extend(origins.node(&key).map(|node| (key, node.place.clone())));
     }
     roster.move_into(&mut config);
     Ok(config)
@@ -149,6 +157,7 @@ impl Origins<'_> {
 #[cfg(test)]
 pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
     (sip::KEYS.names())
+        .chain(tls::KEYS.names())
         .chain(controlling::KEYS.names())
         .chain(controlling::PRIORITY_KEYS.names())
         .chain(media::KEYS.names())

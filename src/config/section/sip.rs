@@ -1,6 +1,5 @@
 //! `[sip]`
 
-use std::collections::HashSet;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
@@ -23,6 +22,7 @@ pub(super) const KEYS: Keys<Sip> = Keys {
         key!(t1, t1),
         key!(strict, boolean),
         key!(next_hop, uri::next_hop),
+        key!(name_servers, |node: &Node| node.list(address::name_server)),
         key!(max_udp_request, |node| integer(node, 200..=LARGEST_DATAGRAM)),
         key!(session_expires, session_interval),
         key!(min_session_expires, session_interval),
@@ -45,6 +45,7 @@ pub(super) fn defaults() -> Sip {
         t1: Duration::from_millis(500),
         strict: false,
         next_hop: None,
+        name_servers: Vec::new(),
         max_udp_request: LARGEST_DATAGRAM,
         session_expires: Duration::from_mins(30),
         min_session_expires: Duration::from_secs(90),
@@ -52,11 +53,7 @@ pub(super) fn defaults() -> Sip {
 }
 
 fn listen(node: &Node) -> Result<Vec<SocketAddr>> {
-    let mut seen = HashSet::new();
-    let addresses = node.list(|item| match address::listener(item)? {
-        address if seen.insert(address) => Ok(address),
-        address => Err(item.place.error(format!("{address} is listed twice; keep one"))),
-    })?;
+    let addresses = address::listeners(node, address::SIP_PORT)?;
     if addresses.is_empty() { Err(node.expected("at least one address")) } else { Ok(addresses) }
 }
 
@@ -74,17 +71,24 @@ fn session_interval(node: &Node) -> Result<Duration> {
 }
 
 pub(super) fn check(sip: &Sip, origins: &Origins<'_>) -> Result<()> {
-    each([one_advertised_per_listener(sip, origins), session_intervals_agree(sip, origins)])
+    each([
+        one_advertised_per_listener("sip", sip.advertise.len(), sip.listen.len(), origins),
+        session_intervals_agree(sip, origins),
+    ])
 }
 
-fn one_advertised_per_listener(sip: &Sip, origins: &Origins<'_>) -> Result<()> {
-    let (advertised, listeners) = (sip.advertise.len(), sip.listen.len());
+pub(super) fn one_advertised_per_listener(
+    section: &str,
+    advertised: usize,
+    listeners: usize,
+    origins: &Origins<'_>,
+) -> Result<()> {
     if advertised == 0 || advertised == listeners {
         return Ok(());
     }
     let message =
         format!("needs one entry for each listening address, but has {advertised} for {listeners}");
-    Err(origins.conflict(["sip.advertise", "sip.listen"], &message))
+    Err(origins.conflict([&format!("{section}.advertise"), &format!("{section}.listen")], &message))
 }
 
 fn session_intervals_agree(sip: &Sip, origins: &Origins<'_>) -> Result<()> {

@@ -7,7 +7,7 @@ use crate::config::output::{ToToml, table};
 use crate::config::settings::Sip;
 use crate::config::value::{boolean, rights, uri};
 use crate::directory::{Reach, Rights, User};
-use crate::sip::uri::Scheme;
+use crate::sip::flow::{Hop, is_sips};
 
 pub(super) const KEYS: Keys<User> = Keys {
     scope: "user",
@@ -52,17 +52,22 @@ fn set_reach(user: &mut User, reach: Reach, node: &Node) -> Result<()> {
     }
 }
 
-/// By itself the server can send only to `sip:` URIs.
+/// By itself the server can send only to SIP and SIPS URIs, and to the latter only over TLS.
 pub(super) fn check_route(user: &User, node: &Node, sip: &Sip) -> Result<()> {
     let (key, target) = match &user.reach {
         Reach::Id => return Ok(()),
         Reach::Contact(target) => ("contact", target),
         Reach::Participating(target) => ("participating", target),
     };
-    if target.uri().scheme == Scheme::Sip || sip.next_hop.is_some() {
-        return Ok(());
-    }
-    let message =
-        format!("{target} can be reached only through a proxy; set sip.next_hop or use a sip: URI");
+    let first = sip.next_hop.as_ref().unwrap_or(target);
+    let message = match Hop::on_the_way(first.as_str(), is_sips(target.as_str())) {
+        Ok(_) => return Ok(()),
+        Err(_) if sip.next_hop.is_some() => {
+            format!("{target} needs TLS, and sip.next_hop says UDP; make that a sips: URI")
+        }
+        Err(_) => format!(
+            "{target} can be reached only through a proxy; set sip.next_hop or use a sip: URI"
+        ),
+    };
     Err(node.place_of(key).error(message).under(key))
 }

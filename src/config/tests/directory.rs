@@ -65,7 +65,8 @@ fn a_user_is_reached_in_one_way_that_the_server_can_route() {
     assert_refused(&[
         (&user("contact = 'sip:a@h'\nparticipating = 'sip:pf'"), ":4: user.participating: a user"),
         (&user("contact = 'tel:+4420'"), ":3: user.contact: tel:+4420 can be reached only"),
-        (&user("contact = 'sips:a@h'"), "set sip.next_hop"),
+        (&user("contact = 'sips:a@h;transport=udp'"), "write transport=tls"),
+        (&user("contact = 'sips:a@h'\n[sip]\nnext_hop = 'sip:p;transport=udp'"), "needs TLS"),
         (&user("contact = 'sip:a@h;transport=sctp'"), "transport=udp or transport=tcp"),
         (&user("contact = 'sip:a@h:0'"), "cannot be reached"),
     ]);

@@ -51,6 +51,7 @@ fn built_in() -> Config {
 #[track_caller]
 fn assert_same(a: &Config, b: &Config) {
     assert_eq!(a.sip, b.sip);
+    assert_eq!(a.tls, b.tls);
     assert_eq!(a.controlling, b.controlling);
     assert_eq!(a.media, b.media);
     assert_eq!(a.limits, b.limits);

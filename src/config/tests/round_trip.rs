@@ -32,7 +32,12 @@ fn settings() -> impl Strategy<Value = Vec<String>> {
         (r"sip\.trusted", r"\[('(10\.0\.0\.0/[89]|::[1-9])',){0,3}\]"),
         (r"sip\.t1", r"'[1-9][0-9]{0,3}\.[0-9]ms'"),
         (r"sip\.strict", FLAG),
-        (r"sip\.next_hop", "'core:5062'|'sip:core;lr;transport=TCP'"),
+        (r"sip\.next_hop", "'core:5062'|'sip:core;lr;transport=TCP'|'sips:core'"),
+        (r"sip\.name_servers", r"'::1'|\['10\.0\.0\.1:5353'\]"),
+        (
+            "tls",
+            r"\{ ca = 'a' \}|\{ listen = '::1', advertise = 'a', certificate = 'b', key = 'c', client_certificates = 'required' \}",
+        ),
         (r"sip\.max_udp_request", "[2-9][0-9]{2,3}"),
         (r"sip\.session_expires", "[1-9][0-9]{2,6}"),
         (r"sip\.min_session_expires", "[1-9][0-9]?"),

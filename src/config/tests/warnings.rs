@@ -58,3 +58,16 @@ fn an_empty_file_is_pointed_out() {
     let warnings = load_folder(&[("a.toml", "")], &[]).unwrap().warnings();
     assert!(matches!(&warnings[..], [only] if only.ends_with("a.toml:1: this file sets nothing")));
 }
+
+#[test]
+fn tls_without_a_listener_or_without_an_authority_of_our_own_is_pointed_out() {
+    let listening = "[tls]\nlisten = '::1'\ncertificate = 'a'\nkey = 'b'\n";
+    let only = |text: &str, words: &str| {
+        let warnings = load(text).warnings();
+        assert!(warnings.len() == 1 && warnings[0].contains(words), "{warnings:?}");
+    };
+    only("sip.next_hop = 'sips:core'", "tls.listen is not set");
+    only("user = { id = 'sip:a@b', contact = 'sip:a@h;transport=tls' }", "tls.listen is not set");
+    only(&format!("{listening}client_certificates = 'required'"), "any public authority");
+    assert_eq!(load(&format!("sip.next_hop = 'sips:core'\n{listening}")).warnings(), [""; 0]);
+}

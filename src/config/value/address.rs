@@ -1,5 +1,6 @@
 //! Addresses, networks, hosts and ports.
 
+use std::collections::HashSet;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::ops::RangeInclusive;
 
@@ -13,10 +14,21 @@ use crate::sip::syntax::number;
 use crate::sip::uri::{parse_host_port, parse_ip};
 
 pub(in crate::config) const SIP_PORT: u16 = 5060;
+const DNS_PORT: u16 = 53;
 
-/// An address to bind.
-pub(in crate::config) fn listener(node: &Node) -> Result<SocketAddr> {
-    listener_with(node, SIP_PORT)
+/// Different addresses to bind.
+pub(in crate::config) fn listeners(node: &Node, usual_port: u16) -> Result<Vec<SocketAddr>> {
+    let mut seen = HashSet::new();
+    node.list(|item| match listener_with(item, usual_port)? {
+        address if seen.insert(address) => Ok(address),
+        address => Err(item.place.error(format!("{address} is listed twice; keep one"))),
+    })
+}
+
+pub(in crate::config) fn name_server(node: &Node) -> Result<SocketAddr> {
+    const WHAT: &str = r#"the IP address of a name server, such as "192.0.2.53" or "[::1]:5353""#;
+    let address = listener_with(node, DNS_PORT).ok();
+    address.filter(|it| is_unicast(it.ip()) && it.port() != 0).ok_or_else(|| node.expected(WHAT))
 }
 
 /// An address to bind, which takes `usual_port` if it names none.

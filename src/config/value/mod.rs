@@ -14,6 +14,7 @@ use super::keys::{suggestion, unsupported};
 use super::settings::{Plane, Secret};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
 use crate::mcptt::sdp::Codec;
+use crate::transport::ClientCertificates;
 
 pub(super) fn boolean(node: &Node) -> Result<bool> {
     const WHAT: &str = "true or false";
@@ -71,6 +72,12 @@ impl Keyword for RequiredPolicy {
 impl Keyword for Plane {
     const NOUN: &str = "plane";
     const WORDS: &[(&str, Self)] = &[("relay", Self::Relay), ("none", Self::None)];
+}
+
+impl Keyword for ClientCertificates {
+    const NOUN: &str = "policy";
+    const WORDS: &[(&str, Self)] =
+        &[("off", Self::Off), ("optional", Self::Optional), ("required", Self::Required)];
 }
 
 impl Keyword for Right {

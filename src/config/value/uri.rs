@@ -4,7 +4,7 @@ use super::{address, squeezed};
 use crate::config::error::Result;
 use crate::config::input::Node;
 use crate::mcptt::identity::{GroupId, Identity, UserId};
-use crate::sip::uri::Scheme;
+use crate::sip::flow::Hop;
 
 const ANY: &str = r#"a URI such as "sip:name@example.org""#;
 
@@ -33,12 +33,12 @@ pub(in crate::config) fn target(node: &Node) -> Result<Identity> {
 }
 
 pub(in crate::config) fn next_hop(node: &Node) -> Result<Identity> {
-    const WHAT: &str = r#"a sip: URI or a host and port, such as "sip:192.0.2.1:5060""#;
+    const WHAT: &str = r#"a sip: or sips: URI or a host and port, such as "sip:192.0.2.1:5060""#;
     let text = squeezed(node.text(WHAT)?);
     let scheme = text.split_once(':').map(|(scheme, _)| scheme.to_ascii_lowercase());
     let uri = match scheme.as_deref() {
-        Some("sip") => Some(text),
-        Some("sips" | "tel") => None,
+        Some("sip" | "sips") => Some(text),
+        Some("tel") => None,
         _ => address::host_port(&text).map(|(host, port)| match port {
             Some(port) => format!("sip:{host}:{port}"),
             None => format!("sip:{host}"),
@@ -67,11 +67,10 @@ fn routable(node: &Node, target: Identity) -> Result<Identity> {
                                 and a port other than 0",
         ));
     }
-    let is_ours = |name: &str| ["udp", "tcp"].iter().any(|ours| name.eq_ignore_ascii_case(ours));
-    if uri.scheme == Scheme::Sip && !uri.params.get("transport").is_none_or(is_ours) {
+    if uri.is_sip() && Hop::to(target.as_str()).is_err() {
         return Err(node.refuse(
-            "names a transport that is not supported by this version; \
-                                write transport=udp or transport=tcp",
+            "names a transport that cannot be used; \
+             write transport=tls, or in a sip: URI transport=udp or transport=tcp",
         ));
     }
     Ok(target)

@@ -14,7 +14,7 @@ use super::{Setup, Text, schema};
 use crate::floor::FloorEvent;
 use crate::server::assemble::{self, Surroundings};
 use crate::server::router::Router;
-use crate::sip::endpoint::{Arrival, Output};
+use crate::sip::endpoint::{Answer, Arrival, Output, Query, Service};
 use crate::sip::flow::Flow;
 use crate::sip::link::Tag;
 
@@ -34,6 +34,11 @@ pub struct Network {
     pub t1: Duration,
     /// What the resolver knows. Any other name does not exist.
     pub hosts: HashMap<String, Vec<IpAddr>>,
+    pub services: HashMap<String, Vec<Service>>,
+    /// Names for which the name servers fail.
+    pub broken_names: Vec<String>,
+    /// Every look-up so far.
+    pub queries: Vec<Query>,
     pub lookup_time: Duration,
     /// While set, actors get no turn, as on a server that is far behind.
     pub are_actors_stalled: bool,
@@ -65,7 +70,10 @@ impl Network {
         let floor_events: Arc<Mutex<Vec<_>>> = Arc::default();
         let queue = floor_events.clone();
         let surroundings = Surroundings {
-            bound: config.sip.listen.clone(),
+            bound: (config.sip.listen.iter())
+                .chain(config.tls.iter().flat_map(|tls| &tls.listen))
+                .copied()
+                .collect(),
             interfaces: ["127.0.0.1/8", "192.0.2.1/24", "::1/128"]
                 .map(|net| net.parse().unwrap())
                 .into(),
@@ -90,6 +98,9 @@ impl Network {
             now: Duration::ZERO,
             t1: config.sip.t1,
             hosts: HashMap::new(),
+            services: HashMap::new(),
+            broken_names: Vec::new(),
+            queries: Vec::new(),
             lookup_time: Duration::ZERO,
             are_actors_stalled: false,
             is_lossy: seed.is_some(),
@@ -165,13 +176,22 @@ impl Network {
 
     fn perform(&mut self, output: Output) {
         match output {
-            Output::Resolve(name) => {
-                let found = self
-                    .hosts
-                    .get(&name)
-                    .cloned()
-                    .ok_or_else(|| "there is no such host".to_owned());
-                self.arrive(self.lookup_time, Arrival::Resolved(name, found));
+            Output::Resolve(query) => {
+                let failed = |why: &str| Answer::Failed(why.to_owned());
+                let answer = match &query {
+                    Query::Addresses(name) | Query::Services(name)
+                        if self.broken_names.contains(name) =>
+                    {
+                        failed("the name servers do not answer")
+                    }
+                    Query::Addresses(name) => (self.hosts.get(name).cloned())
+                        .map_or_else(|| failed("there is no such host"), Answer::Addresses),
+                    Query::Services(name) => {
+                        Answer::Services(self.services.get(name).cloned().unwrap_or_default())
+                    }
+                };
+                self.queries.push(query.clone());
+                self.arrive(self.lookup_time, Arrival::Resolved(query, answer));
             }
             Output::Transmit(transmit) => {
                 let message = Text {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::Text;
 use super::request::{TAGS, sdp};
 use super::text::compose;
+use crate::sip::Transport;
 use crate::sip::flow::Flow;
 
 /// Whoever receives these answers 200 by itself, unless the method is listed in [`Peer::manual`].
@@ -76,7 +77,11 @@ impl Peer {
     }
 
     pub fn contact(&self, flow: Flow) -> String {
-        let transport = if flow.is_reliable() { ";transport=tcp" } else { "" };
+        let transport = match flow.transport {
+            Transport::Udp => "",
+            Transport::Tls => ";transport=tls",
+            _ => ";transport=tcp",
+        };
         format!("Contact: <sip:{}@{}{transport}>;{TAGS}", self.name, flow.remote)
     }
 

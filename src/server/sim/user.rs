@@ -33,6 +33,11 @@ impl User {
         Self { transport: Transport::Tcp, ..self.clone() }
     }
 
+    /// The same over TLS, to the first of `tls.listen` behind a single `sip.listen`.
+    pub fn over_tls(&self) -> Self {
+        Self { transport: Transport::Tls, listener: 1, ..self.over_tcp() }
+    }
+
     /// The same peer, sending to another of `sip.listen`.
     pub fn to_listener(&self, listener: usize) -> Self {
         Self { listener, ..self.clone() }
@@ -43,7 +48,7 @@ impl User {
     }
 
     pub fn flow(&self) -> Flow {
-        Flow { listener: self.listener, transport: self.transport, remote: self.address }
+        Flow::new(self.listener, self.transport, self.address)
     }
 
     /// Changes the peer, and sends whatever that makes it send.

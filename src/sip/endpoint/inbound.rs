@@ -8,10 +8,11 @@ use std::time::Instant;
 use bytes::Bytes;
 use rand::RngExt;
 
+use super::locate::Located;
 use super::{Endpoint, Event, Key};
 use crate::sip::Method;
 use crate::sip::deviation::{ACK_BRANCH, Deviations};
-use crate::sip::flow::Flow;
+use crate::sip::flow::{Flow, Host};
 use crate::sip::head::Head;
 use crate::sip::link::{ActorId, Incoming, Input, Refused, Reply, Report, ServerId, Tag};
 use crate::sip::message::{Request, is_status_line};
@@ -42,20 +43,22 @@ pub(super) struct Server {
 }
 
 /// Where responses go (RFC 3261 18.2.2, RFC 3581 4).
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 struct WayBack {
     flow: Flow,
     /// For when the connection is gone.
     listens_at: SocketAddr,
+    /// Whom a new TLS connection must prove to be.
+    name: Option<Box<Host>>,
 }
 
 impl WayBack {
     fn of(via: &Via<'_>, mut flow: Flow) -> Self {
-        let listens_at = via.listens_at(flow.remote);
+        let listens_at = via.listens_at(flow);
         if !flow.is_reliable() && !via.params.has("rport") {
             flow.remote = listens_at;
         }
-        Self { flow, listens_at }
+        Self { flow, listens_at, name: flow.is_tls().then(|| Host::of(via.host).into()) }
     }
 }
 
@@ -82,8 +85,11 @@ impl Endpoint {
         }
         let key = request_key(&request, &request.method_name);
         if let Some(slot) = self.find_server(&key, |server| *server.path == path) {
+            if self.servers[slot].way_back.flow.is_tls() && !request.flow.is_tls() {
+                return tracing::debug!(peer = %request.flow, "a request over TLS is repeated in the clear");
+            }
             // Over TCP the repeat may have come on a new connection.
-            self.servers[slot].way_back = way_back;
+            self.servers[slot].way_back = way_back.clone();
             self.tally.repeats_received += 1;
             if let Some(bytes) = self.servers[slot].machine.handle_retransmission() {
                 self.tally.repeats_sent += 1;
@@ -219,7 +225,7 @@ impl Endpoint {
         if reply.status >= 200 {
             server.unanswered = None;
         }
-        let way_back = server.way_back;
+        let way_back = server.way_back.clone();
         self.send_back(way_back, reply.bytes.clone());
         self.settle_server(reply.id.slot);
     }
@@ -254,16 +260,19 @@ impl Endpoint {
         self.send_back(WayBack::of(&via, flow), bytes);
     }
 
-    fn send_back(&mut self, WayBack { mut flow, listens_at }: WayBack, bytes: Bytes) {
-        if flow.is_reliable() && !self.connections.contains(&flow.remote) {
-            flow.remote = listens_at;
-        }
-        self.transmit(flow, bytes, None);
+    fn send_back(&mut self, WayBack { flow, listens_at, name }: WayBack, bytes: Bytes) {
+        let (flow, name) = match flow.is_reliable()
+            && !self.connections.contains(&flow.connection())
+        {
+            true => (Flow::new(flow.listener, flow.transport, listens_at), name.map(|name| *name)),
+            false => (flow, None),
+        };
+        self.transmit(Located { flow, name, bytes }, None);
     }
 
     pub(super) fn server_timeout(&mut self, now: Instant, slot: usize) {
         let server = &mut self.servers[slot];
-        let way_back = server.way_back;
+        let way_back = server.way_back.clone();
         match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
             (Some(Alarm::Retransmit(bytes)), _) => {
                 self.tally.repeats_sent += 1;

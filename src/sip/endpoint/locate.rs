@@ -1,21 +1,19 @@
 //! From a next hop to a flow, looking names up without holding anything else back.
 
-use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use bytes::Bytes;
 
+use super::search::{Answer, Next, Query, Search};
 use super::{Endpoint, Output};
 use crate::sip::flow::{Flow, Host};
-use crate::sip::link::{Branch, Outgoing};
-use crate::sip::syntax::Shown;
+use crate::sip::link::{Branch, Failure, Outcome, Outgoing};
 use crate::sip::write::with_via;
 use crate::sip::{MAX_DATAGRAM, Transport};
 
 /// How many different names may be under look-up at once.
 const MAX_LOOKUPS: usize = 1024;
 
-/// A request that needs its flow. Those for one name go out in the order in which they came.
 #[derive(Debug)]
 pub(super) enum Waiting {
     Request(Outgoing),
@@ -34,74 +32,72 @@ impl Waiting {
     }
 }
 
-/// A request that is ready for the wire.
+/// A request that needs its flow. Those for one name go out in the order in which they came.
+#[derive(Debug)]
+pub(super) struct Locating {
+    pub waiting: Waiting,
+    pub search: Search,
+    /// How it fared at the address before, which stands if no other is found.
+    pub earlier: Option<Outcome>,
+}
+
+/// A message that is ready for the wire.
 #[derive(Debug, Clone)]
 pub(super) struct Located {
     pub flow: Flow,
+    /// See [`Transmit::name`](super::Transmit::name).
+    pub name: Option<Host>,
     pub bytes: Bytes,
 }
 
 impl Endpoint {
     pub(super) fn locate(&mut self, now: Instant, waiting: Waiting) {
-        let flow = match &waiting.request().hop {
-            Err(why) => Err(why.clone()),
-            Ok(hop) => match (hop.connection, &hop.host) {
-                (Some(flow), _) if self.connections.contains(&flow.remote) => Ok(flow),
-                (_, Host::Ip(ip)) => self.flow_to(&[*ip], waiting.request()),
-                (_, Host::Name(name))
-                    if self.lookups.len() < MAX_LOOKUPS || self.lookups.contains_key(name) =>
-                {
-                    if !self.lookups.contains_key(name) {
-                        self.outputs.push_back(Output::Resolve(name.clone()));
-                    }
-                    return self.lookups.entry(name.clone()).or_default().push(waiting);
-                }
-                (_, Host::Name(_)) => Err("too many host names are being looked up".to_owned()),
-            },
+        let search = match &waiting.request().hop {
+            Err(why) => Search::hopeless(why.clone()),
+            Ok(hop) => {
+                let connection = hop.dialog.filter(|it| it.is_connected).map(|it| it.flow);
+                let is_fit = |flow: &Flow| {
+                    self.connections.contains(&flow.connection())
+                        && (flow.is_tls() || hop.transport != Transport::Tls)
+                };
+                let search = || Search::new(hop, &self.settings.listeners);
+                connection.filter(is_fit).map_or_else(search, Search::only)
+            }
         };
-        self.proceed(now, waiting, flow);
+        self.advance(now, Locating { waiting, search, earlier: None });
     }
 
-    pub(super) fn handle_resolved(
-        &mut self,
-        now: Instant,
-        name: &str,
-        result: &Result<Vec<IpAddr>, String>,
-    ) {
-        for waiting in self.lookups.remove(name).unwrap_or_default() {
-            let flow = match result {
-                Ok(addresses) => self.flow_to(addresses, waiting.request()),
-                Err(why) => Err(format!("cannot resolve {}: {why}", Shown(name))),
-            };
-            self.proceed(now, waiting, flow);
+    pub(super) fn handle_resolved(&mut self, now: Instant, query: &Query, answer: &Answer) {
+        for mut locating in self.lookups.remove(query).unwrap_or_default() {
+            locating.search.handle_answer(answer, &self.settings.listeners, &mut self.rng);
+            self.advance(now, locating);
         }
     }
 
-    /// The first address that a listener can reach; one that the first listener can, if there is one.
-    fn flow_to(&self, addresses: &[IpAddr], request: &Outgoing) -> Result<Flow, String> {
-        let hop = request.hop.as_ref()?;
-        let is_unicast = |ip: &IpAddr| {
-            !ip.is_unspecified()
-                && !ip.is_multicast()
-                && !matches!(ip, IpAddr::V4(ip) if ip.is_broadcast())
+    /// Sends the request to its next address, or asks for what it takes to find that.
+    pub(super) fn advance(&mut self, now: Instant, mut locating: Locating) {
+        let flow = match locating.search.next() {
+            Next::Send(flow) => Ok(flow),
+            Next::End(why) => Err(why),
+            Next::Ask(query) => {
+                if let Some(queue) = self.lookups.get_mut(&query) {
+                    return queue.push(locating);
+                }
+                if self.lookups.len() < MAX_LOOKUPS {
+                    self.lookups.insert(query.clone(), vec![locating]);
+                    return self.outputs.push_back(Output::Resolve(query));
+                }
+                Err("too many host names are being looked up".to_owned())
+            }
         };
-        let flows =
-            addresses.iter().map(IpAddr::to_canonical).filter(is_unicast).filter_map(|ip| {
-                let listener = self.settings.listeners.facing(ip, hop.listener)?;
-                Some(Flow {
-                    listener,
-                    transport: hop.transport,
-                    remote: SocketAddr::new(ip, hop.port),
-                })
-            });
-        let flow = flows.min_by_key(|flow| (Some(flow.listener) != hop.listener, flow.listener));
-        flow.ok_or_else(|| format!("no address in sip.listen can reach {addresses:?}"))
-    }
-
-    fn proceed(&mut self, now: Instant, waiting: Waiting, flow: Result<Flow, String>) {
+        let Locating { waiting, search, earlier } = locating;
         let located = flow.map(|flow| self.render(waiting.request(), flow));
         match waiting {
-            Waiting::Request(request) => self.start_client(now, &request, located),
+            Waiting::Request(request) => {
+                let located =
+                    located.map_err(|why| earlier.unwrap_or(Err(Failure::Transport(why))));
+                self.start_client(now, request, search, located);
+            }
             // Nothing would tell us that TCP failed for an ACK, so it stays on UDP if it fits.
             Waiting::Ack { invite, fork, .. } => self.send_ack(
                 invite,
@@ -114,11 +110,16 @@ impl Endpoint {
     /// The request as it is sent first, and as it is sent if that was TCP for its size alone and
     /// TCP fails (RFC 3261 18.1.1).
     fn render(&self, request: &Outgoing, flow: Flow) -> (Located, Option<Located>) {
+        // The certificate must be for the URI's host, wherever DNS has led (RFC 5922 7.3).
+        let needs_proof = flow.is_tls() && flow.serial == 0;
+        let name = request.hop.as_ref().ok().filter(|_| needs_proof).map(|hop| &hop.host);
         let over = |flow: Flow| {
             let local = self.settings.listeners.local(flow.listener, Some(flow.remote.ip()));
             let (transport, branch) = (flow.transport, request.branch);
-            let via = format_args!("SIP/2.0/{transport} {local};branch={branch};rport");
-            Located { flow, bytes: with_via(&request.bytes, via) }
+            // RFC 5923 5: the peer may send its own requests over our connection.
+            let alias = if needs_proof { ";alias" } else { "" };
+            let via = format_args!("SIP/2.0/{transport} {local};branch={branch};rport{alias}");
+            Located { flow, name: name.cloned(), bytes: with_via(&request.bytes, via) }
         };
         let plain = over(flow);
         if flow.is_reliable() || plain.bytes.len() <= self.settings.max_udp_request {

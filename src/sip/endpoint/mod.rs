@@ -4,9 +4,9 @@
 mod inbound;
 mod locate;
 mod outbound;
+mod search;
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -16,11 +16,13 @@ use rand::rngs::StdRng;
 use slab::Slab;
 use smallvec::SmallVec;
 
+use self::locate::{Located, Locating, Waiting};
 pub(crate) use self::outbound::ClientKey;
-use self::{inbound::Server, locate::Waiting, outbound::Client};
+pub(crate) use self::search::{Answer, Query, Service};
+use self::{inbound::Server, outbound::Client};
 use super::Settings;
-use super::flow::Flow;
-use super::link::{Command, Incoming, Input, Refused, Report};
+use super::flow::{ConnectionKey, Flow, Host};
+use super::link::{Branch, Command, Incoming, Input, Refused, Report};
 use super::message::{self, Parsed};
 use super::timer::Schedule;
 
@@ -28,13 +30,15 @@ use super::timer::Schedule;
 #[derive(Debug)]
 pub(crate) enum Output {
     Transmit(Transmit),
-    /// Look this name up. It must end in [`Arrival::Resolved`].
-    Resolve(String),
+    /// It must end in [`Arrival::Resolved`].
+    Resolve(Query),
 }
 
 #[derive(Debug)]
 pub(crate) struct Transmit {
     pub flow: Flow,
+    /// Over TLS, whom the peer must prove to be. Without it, only the flow's own connection will do.
+    pub name: Option<Host>,
     pub bytes: Bytes,
     /// The transaction that fails if this cannot be sent.
     pub receipt: Option<ClientKey>,
@@ -51,10 +55,10 @@ impl Transmit {
 pub(crate) enum Arrival {
     /// One datagram, or one message cut from a stream.
     Message(Flow, Bytes),
-    /// No connection to this address is left.
-    Closed(SocketAddr),
+    /// No connection is left for this flow.
+    Closed(Flow),
     Undelivered(Transmit, String),
-    Resolved(String, Result<Vec<IpAddr>, String>),
+    Resolved(Query, Answer),
 }
 
 /// Work for the router.
@@ -100,9 +104,11 @@ pub(crate) struct Endpoint {
     /// Keys the tags of responses that no transaction remembers.
     stateless_key: u64,
     clients: HashMap<ClientKey, Client>,
-    lookups: HashMap<String, Vec<Waiting>>,
-    /// The TCP connections that we have heard from and that are still open.
-    connections: HashSet<SocketAddr>,
+    /// For each request that has failed over: the branch that its owner knows, and its present one.
+    moved: HashMap<Branch, Branch>,
+    lookups: HashMap<Query, Vec<Locating>>,
+    /// The connections that we have heard from and that are still open.
+    connections: HashSet<ConnectionKey>,
     schedule: Schedule<Key>,
     outputs: VecDeque<Output>,
     events: VecDeque<Event>,
@@ -119,6 +125,7 @@ impl Endpoint {
             server_index: HashMap::new(),
             next_serial: 0,
             clients: HashMap::new(),
+            moved: HashMap::new(),
             lookups: HashMap::new(),
             connections: HashSet::new(),
             schedule: Schedule::default(),
@@ -132,20 +139,20 @@ impl Endpoint {
         self.tally.unsent += u64::from(matches!(arrival, Arrival::Undelivered(..)));
         match arrival {
             Arrival::Message(flow, bytes) => self.handle_message(now, flow, bytes),
-            Arrival::Closed(remote) => drop(self.connections.remove(&remote)),
+            Arrival::Closed(flow) => drop(self.connections.remove(&flow.connection())),
             Arrival::Undelivered(Transmit { receipt: Some(key), .. }, why) => {
                 self.handle_undelivered(now, key, &why)
             }
             Arrival::Undelivered(Transmit { flow, .. }, cause) => {
                 tracing::warn!(peer = %flow, cause, "a message could not be sent")
             }
-            Arrival::Resolved(name, result) => self.handle_resolved(now, &name, &result),
+            Arrival::Resolved(query, answer) => self.handle_resolved(now, &query, &answer),
         }
     }
 
     fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
         if flow.is_reliable() {
-            self.connections.insert(flow.remote);
+            self.connections.insert(flow.connection());
         }
         if is_keep_alive(&bytes) {
             return;
@@ -161,8 +168,10 @@ impl Endpoint {
         match command {
             Command::Reply(reply) => self.reply(now, &reply),
             Command::Send(request) => self.send(now, request),
-            Command::Ack { invite, ack } => self.locate(now, Waiting::Ack { invite, fork: 0, ack }),
-            Command::Cancel(invite) => self.cancel(now, invite),
+            Command::Ack { invite, ack } => {
+                self.locate(now, Waiting::Ack { invite: self.present(invite), fork: 0, ack })
+            }
+            Command::Cancel(invite) => self.cancel(now, self.present(invite)),
             Command::Report(report) => self.events.push_back(Event::Report(report)),
             Command::Refused(refused) => self.events.push_back(Event::Refused(refused)),
         }
@@ -207,8 +216,12 @@ impl Endpoint {
         self.transactions() >= self.settings.max_transactions.saturating_mul(factor)
     }
 
-    fn transmit(&mut self, flow: Flow, bytes: Bytes, receipt: Option<ClientKey>) {
-        self.outputs.push_back(Output::Transmit(Transmit { flow, bytes, receipt }));
+    fn present(&self, branch: Branch) -> Branch {
+        self.moved.get(&branch).copied().unwrap_or(branch)
+    }
+
+    fn transmit(&mut self, Located { flow, name, bytes }: Located, receipt: Option<ClientKey>) {
+        self.outputs.push_back(Output::Transmit(Transmit { flow, name, bytes, receipt }));
     }
 }
 

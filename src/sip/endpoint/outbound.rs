@@ -6,7 +6,8 @@ use bytes::Bytes;
 use rand::RngExt;
 use smallvec::SmallVec;
 
-use super::locate::{Located, Waiting};
+use super::locate::{Located, Locating, Waiting};
+use super::search::Search;
 use super::{Endpoint, Event, Key};
 use crate::sip::Method;
 use crate::sip::deviation::Deviations;
@@ -22,6 +23,9 @@ use crate::sip::write::{Content, invite_companion};
 const MAX_FORKS: usize = 16;
 /// How many provisional responses to one INVITE are passed up.
 const MAX_PROVISIONALS: u32 = 64;
+/// For how many T1 an INVITE may go without even a 100 while another address is left. An invitation
+/// is given up before Timer B, so waiting for that would never let it reach a backup.
+const SILENCE: u32 = 8;
 
 /// Names a client transaction. A CANCEL shares its branch with the INVITE.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -41,6 +45,12 @@ pub(super) struct Client {
     method: Method,
     /// Taken when the final outcome is passed up.
     owner: Option<Tag>,
+    /// The branch of the first try, which is the one that the owner knows.
+    known_as: Branch,
+    /// What another try takes, while there may be another address.
+    spare: Option<Box<(Outgoing, Search)>>,
+    /// Another try has taken its place, so whatever it still sets up must be ended.
+    is_replaced: bool,
     /// `None` while the next hop is looked up.
     sent: Option<Sent>,
     cancel: Cancel,
@@ -66,9 +76,19 @@ enum Cancel {
 }
 
 impl Client {
-    fn new(method: Method, owner: Option<Tag>) -> Self {
-        let (cancel, accepted) = (Cancel::No, SmallVec::new());
-        Self { method, owner, sent: None, cancel, provisionals: 0, accepted, scheduled: None }
+    fn new(method: Method, owner: Option<Tag>, known_as: Branch) -> Self {
+        Self {
+            method,
+            owner,
+            known_as,
+            spare: None,
+            is_replaced: false,
+            sent: None,
+            cancel: Cancel::No,
+            provisionals: 0,
+            accepted: SmallVec::new(),
+            scheduled: None,
+        }
     }
 }
 
@@ -81,7 +101,7 @@ impl Endpoint {
     pub(super) fn send(&mut self, now: Instant, request: Outgoing) {
         let key = ClientKey::of(request.branch, request.method);
         let is_full = self.is_full(true);
-        self.clients.insert(key, Client::new(request.method, request.owner));
+        self.clients.insert(key, Client::new(request.method, request.owner, request.branch));
         match is_full {
             true => {
                 self.fail(key, Failure::Transport("the transaction limit is reached".to_owned()))
@@ -93,14 +113,40 @@ impl Endpoint {
     pub(super) fn start_client(
         &mut self,
         now: Instant,
-        request: &Outgoing,
-        located: Result<(Located, Option<Located>), String>,
+        request: Outgoing,
+        search: Search,
+        located: Result<(Located, Option<Located>), Outcome>,
     ) {
         let key = ClientKey::of(request.branch, request.method);
+        let Some(client) = self.clients.get_mut(&key) else { return };
         match located {
-            Ok((first, over_udp)) => self.launch(now, key, first, over_udp),
-            Err(why) => self.fail(key, Failure::Transport(why)),
+            Ok((first, over_udp)) => {
+                client.spare = search.has_more().then(|| Box::new((request, search)));
+                self.launch(now, key, first, over_udp);
+            }
+            Err(outcome) => {
+                self.tell_owner(key, outcome);
+                self.forget_client(key);
+            }
         }
+    }
+
+    /// Sends the request to its next address as a new transaction (RFC 3263 4.3). If there is none,
+    /// the owner gets `outcome`.
+    fn fail_over(&mut self, now: Instant, key: ClientKey, outcome: Outcome) {
+        let Some(client) = self.clients.get_mut(&key) else { return };
+        let Some(spare) = client.spare.take() else { return self.tell_owner(key, outcome) };
+        let (mut request, search) = *spare;
+        let cause = outcome.as_ref().map_or_else(ToString::to_string, |it| it.status.to_string());
+        let peer = client.sent.as_ref().map(|sent| tracing::field::display(sent.last.flow));
+        tracing::warn!(method = %client.method, peer, cause, "trying the next address");
+        (client.is_replaced, client.cancel) = (true, Cancel::Wanted);
+        let next = Client::new(client.method, client.owner.take(), client.known_as);
+        request.branch = Branch(self.rng.random());
+        self.moved.insert(next.known_as, request.branch);
+        self.clients.insert(ClientKey::of(request.branch, request.method), next);
+        let waiting = Waiting::Request(request);
+        self.advance(now, Locating { waiting, search, earlier: Some(outcome) });
     }
 
     fn launch(
@@ -112,11 +158,15 @@ impl Endpoint {
     ) {
         let Some(client) = self.clients.get_mut(&key) else { return };
         let is_invite = client.method == Method::Invite;
-        let machine =
+        let mut machine =
             ClientTransaction::new(now, &self.settings, is_invite, request.flow.is_reliable());
+        // One that is on TCP for its size alone has its turn on UDP first.
+        if is_invite && client.spare.is_some() && over_udp.is_none() {
+            machine.expect_response_by(now + SILENCE * self.settings.t1);
+        }
         client.sent =
             Some(Sent { machine, last: request.clone(), over_udp: over_udp.map(Box::new) });
-        self.transmit(request.flow, request.bytes, Some(key));
+        self.transmit(request, Some(key));
         self.settle_client(key);
     }
 
@@ -128,7 +178,8 @@ impl Endpoint {
             Some(request) => self.launch(now, key, *request, None),
             None => {
                 let why = format!("cannot send to {}: {why}", sent.last.flow);
-                self.fail(key, Failure::Transport(why));
+                self.fail_over(now, key, Err(Failure::Transport(why)));
+                self.forget_client(key);
             }
         }
     }
@@ -140,7 +191,7 @@ impl Endpoint {
         else {
             return;
         };
-        client.cancel = Cancel::Wanted;
+        (client.cancel, client.spare) = (Cancel::Wanted, None);
         let Some(sent) = &mut client.sent else {
             return self.fail(key, Failure::Transport("cancelled before it was sent".to_owned()));
         };
@@ -149,13 +200,11 @@ impl Endpoint {
         }
         client.cancel = Cancel::Sent;
         sent.machine.handle_cancel_sent(now, &self.settings);
-        let cancel = Located {
-            flow: sent.last.flow,
-            bytes: companion(&sent.last.bytes, Method::Cancel, None),
-        };
+        let bytes = companion(&sent.last.bytes, Method::Cancel, None);
+        let cancel = Located { bytes, ..sent.last.clone() };
         self.settle_client(key);
         let key = ClientKey::of(invite, Method::Cancel);
-        self.clients.insert(key, Client::new(Method::Cancel, None));
+        self.clients.insert(key, Client::new(Method::Cancel, None, invite));
         self.launch(now, key, cancel, None);
     }
 
@@ -184,30 +233,33 @@ impl Endpoint {
             Reaction::FurtherSuccess => self.handle_further_success(now, key, &response),
             Reaction::AckAgain => {
                 let ack = sent.last.clone();
-                self.transmit(ack.flow, ack.bytes, None);
+                self.transmit(ack, None);
             }
             Reaction::AckAndPassUp => {
                 sent.last.bytes = companion(&sent.last.bytes, Method::Ack, response.get(Name::To));
                 let ack = sent.last.clone();
-                self.transmit(ack.flow, ack.bytes, None);
-                self.pass_up(key, response);
+                self.transmit(ack, None);
+                self.pass_up(now, key, response);
             }
             Reaction::PassUp if response.is_provisional() => {
                 let is_cancelled = client.cancel == Cancel::Wanted;
                 if response.status > 100 && client.provisionals < MAX_PROVISIONALS {
                     client.provisionals += 1;
-                    self.pass_up(key, response);
+                    self.pass_up(now, key, response);
                 }
                 if is_cancelled {
                     self.cancel(now, key.branch);
                 }
+            }
+            Reaction::PassUp if client.is_replaced => {
+                self.handle_further_success(now, key, &response)
             }
             Reaction::PassUp => {
                 sent.last.bytes = Bytes::new();
                 if client.method == Method::Invite {
                     client.accepted.push((Box::from(&*response.to_tag), None));
                 }
-                self.pass_up(key, response);
+                self.pass_up(now, key, response);
             }
         }
         self.settle_client(key);
@@ -218,7 +270,7 @@ impl Endpoint {
         let Some(client) = self.clients.get_mut(&key) else { return };
         if let Some((_, ack)) = client.accepted.iter().find(|(tag, _)| **tag == *response.to_tag) {
             if let Some(ack) = ack.clone() {
-                self.transmit(ack.flow, ack.bytes, None);
+                self.transmit(ack, None);
             }
             return;
         }
@@ -248,45 +300,66 @@ impl Endpoint {
         {
             *kept = Some(ack.clone());
         }
-        self.transmit(ack.flow, ack.bytes, None);
+        self.transmit(ack, None);
     }
 
     pub(super) fn client_timeout(&mut self, now: Instant, key: ClientKey) {
         let Some(sent) = self.clients.get_mut(&key).and_then(|client| client.sent.as_mut()) else {
             return;
         };
+        let is_silent = sent.machine.is_calling();
         match sent.machine.handle_timeout(now, &self.settings) {
             Some(Expiry::Retransmit) => {
                 self.tally.repeats_sent += 1;
                 let request = sent.last.clone();
-                self.transmit(request.flow, request.bytes, Some(key));
+                self.transmit(request, Some(key));
             }
+            Some(Expiry::Timeout) if is_silent => self.fail_over(now, key, Err(Failure::Timeout)),
+            Some(Expiry::Silence) => self.handle_silence(now, key),
             Some(Expiry::Timeout) => self.fail(key, Failure::Timeout),
             None => {}
         }
         self.settle_client(key);
     }
 
-    fn pass_up(&mut self, key: ClientKey, response: Response) {
+    /// The transaction stays, to cancel or end whatever a late response brings.
+    fn handle_silence(&mut self, now: Instant, key: ClientKey) {
+        if let Some(Client { sent: Some(sent), spare: Some(_), .. }) = self.clients.get_mut(&key) {
+            sent.machine.stop_repeating();
+            self.fail_over(now, key, Err(Failure::Timeout));
+        }
+    }
+
+    fn pass_up(&mut self, now: Instant, key: ClientKey, response: Response) {
         if !response.deviations.is_empty() {
             self.events
                 .push_back(Event::Report(Report::of(&response, response.deviations.clone())));
         }
-        self.tell_owner(key, Ok(Box::new(response)));
+        match response.status {
+            503 => self.fail_over(now, key, Ok(Box::new(response))),
+            _ => self.tell_owner(key, Ok(Box::new(response))),
+        }
     }
 
     fn tell_owner(&mut self, key: ClientKey, outcome: Outcome) {
         let Some(client) = self.clients.get_mut(&key) else { return };
         let is_final = !outcome.as_ref().is_ok_and(|response| response.is_provisional());
+        client.spare.take_if(|_| is_final);
         if let Some(owner) = if is_final { client.owner.take() } else { client.owner } {
-            self.events.push_back(Event::Input(Input::Outcome(owner, key.branch, outcome)));
+            self.events.push_back(Event::Input(Input::Outcome(owner, client.known_as, outcome)));
         }
     }
 
     fn fail(&mut self, key: ClientKey, failure: Failure) {
         self.tell_owner(key, Err(failure));
-        if let Some(mut client) = self.clients.remove(&key) {
-            self.schedule.update(Key::Client(key), &mut client.scheduled, None);
+        self.forget_client(key);
+    }
+
+    fn forget_client(&mut self, key: ClientKey) {
+        let Some(mut client) = self.clients.remove(&key) else { return };
+        self.schedule.update(Key::Client(key), &mut client.scheduled, None);
+        if client.known_as != key.branch && !client.is_replaced {
+            self.moved.remove(&client.known_as);
         }
     }
 
@@ -297,7 +370,7 @@ impl Endpoint {
         };
         self.schedule.update(Key::Client(key), scheduled, sent.machine.deadline());
         if sent.machine.is_terminated() {
-            self.clients.remove(&key);
+            self.forget_client(key);
         }
     }
 }

@@ -24,6 +24,8 @@ enum Timer {
     F,
     K,
     M,
+    /// See [`ClientTransaction::expect_response_by`].
+    Silence,
 }
 
 /// What to do with a response.
@@ -44,6 +46,8 @@ pub(crate) enum Expiry {
     Retransmit,
     /// No final response came.
     Timeout,
+    /// No response at all has come in the time given. The transaction goes on.
+    Silence,
 }
 
 #[derive(Debug)]
@@ -131,9 +135,19 @@ impl ClientTransaction {
         self.timers.set(Timer::B, now + settings.patience());
     }
 
+    /// For an INVITE that has somewhere else to go.
+    pub fn expect_response_by(&mut self, deadline: Instant) {
+        self.timers.set(Timer::Silence, deadline);
+    }
+
+    pub fn stop_repeating(&mut self) {
+        self.timers.stop(Timer::A);
+    }
+
     pub fn handle_timeout(&mut self, now: Instant, settings: &Settings) -> Option<Expiry> {
         let timer = self.timers.pop(now)?;
         self.interval = match timer {
+            Timer::Silence => return Some(Expiry::Silence),
             Timer::A => self.interval * 2,
             Timer::E if self.state == State::Proceeding => settings.t2(),
             Timer::E => settings.t2().min(self.interval * 2),

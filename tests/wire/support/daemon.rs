@@ -46,6 +46,13 @@ impl Daemon {
         Self { process, address }
     }
 
+    /// The first of the TLS addresses in the ready line.
+    pub fn tls_address(&self) -> SocketAddr {
+        let ready = self.process.read("stdout");
+        let (_, addresses) = ready.split_once(" tls=").expect("a TLS listener");
+        addresses.split([',', ' ']).next().unwrap().parse().unwrap()
+    }
+
     /// Waits for a line of the log that has all of these words.
     #[track_caller]
     pub fn logs(&self, words: &[&str]) -> String {

@@ -40,6 +40,12 @@ impl Message {
         value.unwrap_or_else(|| panic!("no {name} in {}", self.head)).trim()
     }
 
+    /// Every value of a header whose values hold no comma.
+    pub fn values(&self, name: &str) -> Vec<&str> {
+        let lines = self.head.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+        lines.flat_map(|line| line.split(',')).map(str::trim).collect()
+    }
+
     /// The URI in Contact.
     pub fn contact(&self) -> &str {
         self.header("Contact").split(['<', '>']).nth(1).expect("a URI in angle brackets")

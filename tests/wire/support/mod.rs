@@ -1,15 +1,19 @@
 //! What the tests share: a server to start, and peers to talk to it.
 
+mod authority;
 mod daemon;
 mod loopback;
 mod message;
+mod name_server;
 mod peer;
 mod process;
 mod wait;
 
+pub use self::authority::Authority;
 pub use self::daemon::{Daemon, mcpttd};
 pub use self::loopback::{Loopback, Transport, is_listening};
 pub use self::message::Message;
+pub use self::name_server::{NameServer, Record};
 pub use self::peer::{Listener, Peer};
 pub use self::process::Process;
 pub use self::wait::{PATIENCE, wait_for};

@@ -3,6 +3,10 @@
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream, ToSocketAddrs, UdpSocket};
 
+use tokio_rustls::rustls::{
+    ClientConfig, ClientConnection, ServerConfig, ServerConnection, StreamOwned,
+};
+
 use super::{Message, PATIENCE, wait_for};
 
 const PSI: &str = "sip:controlling@example.org";
@@ -22,7 +26,11 @@ enum Socket {
     /// Sends to the server, or else to whoever it heard from last.
     Udp(UdpSocket, Option<SocketAddr>),
     Tcp(BufReader<TcpStream>),
+    Tls(BufReader<Box<dyn Stream>>),
 }
+
+trait Stream: Read + Write + Send {}
+impl<T: Read + Write + Send> Stream for T {}
 
 /// Where a peer takes TCP connections.
 pub struct Listener(pub TcpListener);
@@ -72,6 +80,32 @@ impl Peer {
         Self::on(TcpStream::connect(server).unwrap())
     }
 
+    /// The server must prove to be `name`. The handshake takes place at the first use.
+    pub fn tls_to(server: SocketAddr, name: &str, config: ClientConfig) -> Self {
+        let client = ClientConnection::new(config.into(), name.to_owned().try_into().unwrap());
+        Self::tcp_to(server).wrapped(|stream| Box::new(StreamOwned::new(client.unwrap(), stream)))
+    }
+
+    /// Makes a connection that was accepted a TLS one. The handshake takes place at the first use.
+    pub fn serving_tls(self, config: ServerConfig) -> Self {
+        let server = ServerConnection::new(config.into()).unwrap();
+        self.wrapped(|stream| Box::new(StreamOwned::new(server, stream)))
+    }
+
+    fn wrapped(self, wrap: impl FnOnce(TcpStream) -> Box<dyn Stream>) -> Self {
+        let Socket::Tcp(stream) = self.socket else { panic!("the peer is not on TCP") };
+        Self { socket: Socket::Tls(BufReader::new(wrap(stream.into_inner()))), ..self }
+    }
+
+    /// Sends OPTIONS over TLS, which must break off. Returns why it did.
+    #[track_caller]
+    pub fn fails_at_tls(&mut self) -> String {
+        let options = self.options();
+        let Socket::Tls(stream) = &mut self.socket else { panic!("the peer is not on TLS") };
+        let sent = stream.get_mut().write_all(options.as_bytes());
+        sent.and_then(|()| uninterrupted(|| stream.read(&mut [0]))).unwrap_err().to_string()
+    }
+
     fn on(stream: TcpStream) -> Self {
         stream.set_nonblocking(false).unwrap();
         stream.set_nodelay(true).unwrap();
@@ -94,6 +128,7 @@ impl Peer {
         match &mut self.socket {
             Socket::Udp(socket, to) => socket.send_to(bytes.as_ref(), to.unwrap()).map(drop),
             Socket::Tcp(stream) => stream.get_mut().write_all(bytes.as_ref()),
+            Socket::Tls(stream) => stream.get_mut().write_all(bytes.as_ref()),
         }
         .unwrap();
     }
@@ -110,6 +145,7 @@ impl Peer {
                 Message::read(&mut &datagram[..length])
             }
             Socket::Tcp(stream) => Message::read(stream),
+            Socket::Tls(stream) => Message::read(stream),
         };
         assert_eq!(message.kind(), kind, "{message:#?}");
         message
@@ -117,7 +153,11 @@ impl Peer {
 
     /// Whether the next thing on the connection is its end.
     pub fn is_closed(&mut self) -> bool {
-        match uninterrupted(|| self.stream().read(&mut [0])) {
+        let stream: &mut dyn Read = match &mut self.socket {
+            Socket::Tls(stream) => stream,
+            _ => self.stream(),
+        };
+        match uninterrupted(|| stream.read(&mut [0])) {
             Ok(length) => length == 0,
             Err(error) => error.kind() == ErrorKind::ConnectionReset,
         }
@@ -127,7 +167,11 @@ impl Peer {
 /// The messages.
 impl Peer {
     fn transport(&self) -> &'static str {
-        if matches!(self.socket, Socket::Udp(..)) { "UDP" } else { "TCP" }
+        match self.socket {
+            Socket::Udp(..) => "UDP",
+            Socket::Tcp(_) => "TCP",
+            Socket::Tls(_) => "TLS",
+        }
     }
 
     pub fn uri(&self) -> String {
@@ -215,8 +259,34 @@ impl Peer {
 
     fn send_in_dialog(&mut self, ok: &Message, method: &str, cseq: u32) {
         let start = self.start(method, ok.contact());
-        let dialog = copy(ok, &["From", "To", "Call-ID"]);
+        let dialog = copy(ok, &["From", "To", "Call-ID"])
+            + &lines("Route", ok.values("Record-Route").into_iter().rev());
         self.send(format!("{start}{dialog}CSeq: {cseq} {method}\r\nContent-Length: 0\r\n\r\n"));
+    }
+
+    /// Ends the dialog of an invitation that we have accepted.
+    #[track_caller]
+    pub fn leave(&mut self, invite: &Message) {
+        let start = self.start("BYE", invite.contact());
+        let [from, to, call_id] = ["To", "From", "Call-ID"].map(|name| invite.header(name));
+        self.send(format!(
+            "{start}{}From: {from};tag=b\r\nTo: {to}\r\nCall-ID: {call_id}\r\nCSeq: 1 BYE\r\n\
+             Content-Length: 0\r\n\r\n",
+            lines("Route", invite.values("Record-Route"))
+        ));
+        assert_eq!(self.receive("200").header("CSeq"), "1 BYE");
+    }
+
+    /// Takes an INVITE, refuses it, and takes the ACK.
+    #[track_caller]
+    pub fn refuse(&mut self, status: u16) -> Message {
+        let invite = self.receive("INVITE");
+        let (rest, to) = (copy(&invite, &["Via", "From", "Call-ID", "CSeq"]), invite.header("To"));
+        self.send(format!(
+            "SIP/2.0 {status} No\r\n{rest}To: {to};tag=c\r\nContent-Length: 0\r\n\r\n"
+        ));
+        self.receive("ACK");
+        invite
     }
 
     /// Takes a request and answers 200, with SDP if it is an INVITE.
@@ -229,7 +299,8 @@ impl Peer {
         };
         self.send(format!(
             "SIP/2.0 200 OK\r\n{}To: {}{tag}\r\n{headers}Content-Length: {}\r\n\r\n{body}",
-            copy(&request, &["Via", "From", "Call-ID", "CSeq"]),
+            ["Via", "Record-Route"].map(|name| lines(name, request.values(name))).concat()
+                + &copy(&request, &["From", "Call-ID", "CSeq"]),
             request.header("To"),
             body.len()
         ));
@@ -247,6 +318,10 @@ impl Peer {
 
 fn copy(message: &Message, names: &[&str]) -> String {
     names.iter().map(|name| format!("{name}: {}\r\n", message.header(name))).collect()
+}
+
+fn lines<'a>(name: &str, values: impl IntoIterator<Item = &'a str>) -> String {
+    values.into_iter().map(|value| format!("{name}: {value}\r\n")).collect()
 }
 
 /// A read with a time-out is not restarted after a signal, such as the SIGCHLD of another test.

@@ -1,6 +1,8 @@
 //! The tests, a file for each behaviour.
 
 mod basic_call;
+mod failover;
+mod sips;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 
