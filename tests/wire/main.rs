@@ -6,6 +6,7 @@
 
 mod commands;
 mod dns;
+mod ims;
 mod library;
 mod logging;
 mod routing;
