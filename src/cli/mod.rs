@@ -1,5 +1,6 @@
 //! The `mcpttd` command.
 
+mod generate;
 mod init;
 mod logging;
 mod run;
@@ -53,6 +54,12 @@ enum Command {
         #[arg(value_name = "DIR", default_value = ".")]
         folder: PathBuf,
     },
+    /// Write the man pages, and the completions for bash, fish and zsh.
+    Generate {
+        /// The folder to write into. It is made if it is missing.
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
 }
 
 /// Runs the command line. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
@@ -62,6 +69,7 @@ pub fn main() -> ExitCode {
         Command::Run { paths } => run::run(&paths, log_format),
         Command::Check { paths } => check(&paths),
         Command::Init { folder } => init::init(&folder),
+        Command::Generate { folder } => generate::generate(&folder),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

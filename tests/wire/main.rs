@@ -10,6 +10,7 @@ mod ims;
 mod library;
 mod logging;
 mod routing;
+mod service;
 mod shutdown;
 mod sipp;
 mod support;
