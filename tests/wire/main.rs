@@ -5,11 +5,15 @@
 #![cfg(test)]
 
 mod commands;
+mod dns;
+mod ims;
 mod library;
 mod logging;
 mod routing;
+mod service;
 mod shutdown;
 mod sipp;
 mod support;
 mod tcp;
+mod tls;
 mod udp;

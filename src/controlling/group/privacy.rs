@@ -2,6 +2,7 @@
 
 use super::Home;
 use super::call::Call;
+use super::facts::Subject;
 use super::seats::State;
 use crate::controlling::Inbound;
 use crate::controlling::invitation::speech_to_offer;
@@ -27,6 +28,12 @@ impl Home {
         for party in kept.chain(self.emergency.alerts.owners()).filter(|party| party.user == *user)
         {
             party.clone_from(&hidden);
+        }
+        if self.emergency.alerts.has(user) {
+            self.changed.push(Subject::Alert(user.clone()));
+        }
+        if self.emergency.raised_by.contains(user) {
+            self.changed.push(Subject::Priority);
         }
         if let Some(call) = call {
             call.hide(hidden);

@@ -2,8 +2,10 @@
 
 mod call;
 mod events;
+mod failover;
 mod priority;
 mod sip;
+mod sips;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 
