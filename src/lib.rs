@@ -46,6 +46,7 @@ mod server;
 mod sip;
 mod store;
 mod transport;
+mod xcap;
 
 /// The entry point of the binary. It is no part of the library's API.
 #[doc(hidden)]

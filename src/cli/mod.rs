@@ -37,13 +37,13 @@ Environment:
 enum Command {
     /// Serve until SIGTERM or SIGINT.
     Run {
-        /// TOML files or folders of them, merged in order. Without any, the built-in example.
+        /// TOML files, XML group documents or folders of them, merged in order. Without any, the built-in example.
         #[arg(value_name = "PATH")]
         paths: Vec<PathBuf>,
     },
     /// Validate a configuration, and print it with every default filled in.
     Check {
-        /// TOML files or folders of them, merged in order. Without any, the built-in example.
+        /// TOML files, XML group documents or folders of them, merged in order. Without any, the built-in example.
         #[arg(value_name = "PATH")]
         paths: Vec<PathBuf>,
     },

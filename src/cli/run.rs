@@ -18,7 +18,11 @@ pub(super) fn run(paths: &[PathBuf], log_format: LogFormat) -> Outcome {
     let config = Config::load(paths)?;
     let _log = logging::start(log_format)?;
     // One thread: handing a message to another would cost more than handling it does.
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(config))
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let outcome = runtime.block_on(serve(config));
+    // A name look-up or a disk that hangs must not keep the process.
+    runtime.shutdown_background();
+    outcome
 }
 
 async fn serve(config: Config) -> Outcome {

@@ -21,9 +21,10 @@ use std::sync::Arc;
 
 pub use self::error::ConfigError;
 use self::error::{Place, all};
-use self::input::{document, environment, files};
-use self::settings::{Controlling, Floor, Http, Limits, Media, Sip, State};
+use self::input::{document, environment, files, group_document};
+use self::settings::{Controlling, Floor, Gms, Http, Limits, Media, Sip, State};
 use crate::directory::{Directory, Group};
+use crate::mcptt::identity::GroupId;
 
 /// The annotated example: the name and the text of each file.
 pub(crate) const EXAMPLE: &[(&str, &str)] = &[
@@ -43,6 +44,7 @@ pub struct Config {
     pub(crate) limits: Limits,
     pub(crate) http: Option<Http>,
     pub(crate) state: Option<State>,
+    pub(crate) gms: Option<Gms>,
     pub(crate) directory: Arc<Directory>,
     /// What it was loaded from. `None` if that was a text.
     paths: Option<Vec<PathBuf>>,
@@ -53,15 +55,16 @@ pub struct Config {
 }
 
 impl Config {
-    /// Reads TOML files and folders of them in order, then the `MCPTTD__*` environment variables.
-    /// Later ones override earlier ones, key by key. No path means the built-in example.
+    /// Reads TOML files, XML group documents and folders of them in order, then the `MCPTTD__*`
+    /// environment variables. Later ones override earlier ones, key by key. No path means the
+    /// built-in example.
     ///
     /// # Errors
     ///
     /// If a path cannot be read, or anything in the files or variables is unknown, invalid or
     /// ambiguous.
     pub fn load(paths: &[impl AsRef<Path>]) -> Result<Self, ConfigError> {
-        Self::load_with(paths, std::env::vars_os())
+        Self::load_with(paths, std::env::vars_os(), None)
     }
 
     /// Reads one TOML text. The environment plays no part.
@@ -75,21 +78,23 @@ impl Config {
     ///
     /// If anything in the text is unknown, invalid or ambiguous.
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
-        section::resolve(&[document::parse("<text>", text)?])
+        section::resolve(&[document::parse("<text>", text)?], &[], None)
     }
 
     fn load_with(
         paths: &[impl AsRef<Path>],
         variables: impl IntoIterator<Item = (OsString, OsString)>,
+        running: Option<&Self>,
     ) -> Result<Self, ConfigError> {
-        let mut layers = if paths.is_empty() {
+        let (mut layers, documents) = if paths.is_empty() {
             let built_in = |name| format!("<built-in {name}>");
-            all(EXAMPLE.iter().map(|(name, text)| document::parse(&built_in(name), text)))?
+            let layers = EXAMPLE.iter().map(|(name, text)| document::parse(&built_in(name), text));
+            (all(layers)?, Vec::new())
         } else {
             files::read(paths)?
         };
         layers.extend(environment::read(variables)?);
-        let mut config = section::resolve(&layers)?;
+        let mut config = section::resolve(&layers, &documents, running)?;
         config.paths = Some(paths.iter().map(|path| path.as_ref().to_owned()).collect());
         config.ignored.extend(layers.iter().filter_map(warnings::empty_file));
         Ok(config)
@@ -102,7 +107,7 @@ impl Config {
             .paths
             .as_ref()
             .ok_or_else(|| Place::Default.error("this configuration was not loaded from files"))?;
-        let new = Self::load(paths)?;
+        let new = Self::load_with(paths, std::env::vars_os(), Some(self))?;
         let changed = [
             ("[sip]", new.sip != self.sip),
             ("[controlling]", new.controlling != self.controlling),
@@ -111,6 +116,7 @@ impl Config {
             ("[limits]", new.limits != self.limits),
             ("[http]", new.http != self.http),
             ("[state]", new.state != self.state),
+            ("[gms]", new.gms != self.gms),
         ];
         let waiting = changed.into_iter().filter(|&(_, has_changed)| has_changed);
         let mut warnings = new.warnings();
@@ -146,4 +152,21 @@ pub(crate) fn group_from_toml(text: &str) -> Result<Group, ConfigError> {
         [group] => Ok(Group::clone(group)),
         _ => Err(Place::Default.error("expected exactly one [[group]]")),
     }
+}
+
+/// The group `id` out of a document from the GMS, and the warnings.
+pub(crate) fn group_from_document(
+    id: &GroupId,
+    bytes: &[u8],
+    charset: Option<&str>,
+    members_are_affiliated: bool,
+) -> Result<(Group, Vec<String>), ConfigError> {
+    const NAME: &str = "<group document>";
+    let document = group_document::parse(NAME, bytes, charset)?;
+    let read = |node| section::group::read_documented(node, members_are_affiliated);
+    let found = all(document.groups.iter().map(read))?.into_iter().find(|(it, _)| it.id == *id);
+    let (group, warning) = found.ok_or_else(|| {
+        Place::Named(NAME.into()).error(format!("no <list-service> has the uri {id}"))
+    })?;
+    Ok((group, document.warnings.into_iter().chain(warning).collect()))
 }

@@ -48,6 +48,8 @@ pub(crate) struct Controlling {
     pub private_max_duration: TimeLimit,
     /// How long a roster NOTIFY may wait for the talker to finish. Zero sends it at once.
     pub notify_hold: Duration,
+    /// Whether the members in a group document are affiliated from the start.
+    pub document_members_affiliated: bool,
 }
 
 /// Three different `namespace.priority` values (RFC 4412), in lower case.
@@ -113,6 +115,18 @@ pub(crate) struct Http {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct State {
     pub dir: PathBuf,
+}
+
+/// The group management server.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Gms {
+    /// An `http:` or `https:` URL, without a slash at its end.
+    pub xcap_root: String,
+    pub token: Option<Secret>,
+    /// For one fetch, and for one request's wait.
+    pub timeout: Duration,
+    /// How long a document is believed without asking again.
+    pub cache_time: Duration,
 }
 
 /// A token or a password. It has no way to be printed.

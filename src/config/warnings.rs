@@ -11,10 +11,17 @@ use super::input::Node;
 use super::settings::Plane;
 use super::value::duration;
 use crate::directory::Reach;
+use crate::sip::uri::parse_ip;
 
 pub(super) fn of(config: &Config) -> Vec<String> {
-    let checks =
-        [anyone_may_speak, nobody_is_trusted, short_sessions, unreachable_members, relay_settings];
+    let checks = [
+        anyone_may_speak,
+        nobody_is_trusted,
+        short_sessions,
+        unreachable_members,
+        relay_settings,
+        token_in_the_clear,
+    ];
     let mut warnings: Vec<_> = checks.iter().filter_map(|check| check(config)).collect();
     warnings.extend(config.ignored.iter().take(MOST_LISTED).cloned());
     if let more @ 1.. = config.ignored.len().saturating_sub(MOST_LISTED) {
@@ -50,6 +57,14 @@ fn nobody_is_trusted(config: &Config) -> Option<String> {
 
 fn is_loopback(network: &IpNet) -> bool {
     network.network().is_loopback() && network.broadcast().is_loopback()
+}
+
+fn token_in_the_clear(config: &Config) -> Option<String> {
+    let gms = config.gms.as_ref().filter(|gms| gms.token.is_some())?;
+    let url = reqwest::Url::parse(&gms.xcap_root).ok().filter(|url| url.scheme() == "http")?;
+    let host = url.host_str()?;
+    let is_local = host == "localhost" || parse_ip(host).is_some_and(|ip| ip.is_loopback());
+    (!is_local).then(|| format!("gms.token goes to {host} unencrypted; use https in gms.xcap_root"))
 }
 
 fn short_sessions(config: &Config) -> Option<String> {

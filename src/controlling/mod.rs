@@ -23,7 +23,7 @@ pub(crate) use self::context::{Context, Quota, Settings};
 pub(crate) use self::group::GroupActor;
 pub(crate) use self::inbound::Inbound;
 pub(crate) use self::private::PrivateCall;
-pub(crate) use self::route::{Destination, Target, not_found, route};
+pub(crate) use self::route::{Destination, Target, not_fetched, not_found, route};
 use crate::directory::Group;
 use crate::directory::facts::Fact;
 use crate::floor::FloorEvent;

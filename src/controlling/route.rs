@@ -1,7 +1,8 @@
 //! Telling requests apart (TS 24.379 6.3.1).
 
 use super::context::SESSION_PREFIX;
-use super::{Context, Inbound, group};
+use super::group::{Absence, refuse_for_unknown_group};
+use super::{Context, Inbound};
 use crate::mcptt::identity::{GroupId, Identity};
 use crate::mcptt::info::SessionType;
 use crate::mcptt::warning::NO_SUCH_CALL;
@@ -99,7 +100,9 @@ pub(crate) fn route(
 /// The refusal for a request whose group, session or publication does not exist.
 pub(crate) fn not_found(cx: &Context, request: &mut Inbound) -> Refusal {
     match (request.aimed_at, request.incoming.method) {
-        (None, _) => group::refuse_for_unknown_group(cx, request),
+        (None, _) => {
+            refuse_for_unknown_group(cx, request, Absence::Certain("no such group is configured"))
+        }
         (Some(_), Some(Method::Publish)) if request.incoming.get(Name::SipIfMatch).is_some() => {
             Refusal::new(412, "RFC 3903 6 step 3", "SIP-If-Match names no publication")
         }
@@ -110,4 +113,10 @@ pub(crate) fn not_found(cx: &Context, request: &mut Inbound) -> Refusal {
             Refusal::new(404, "TS 24.379 10.1.1.4.5.1 step 2", "no call has this session identity")
         }
     }
+}
+
+/// The refusal for a request whose group the GMS does not have, or with a `failure` could not give.
+pub(crate) fn not_fetched(cx: &Context, request: &mut Inbound, failure: Option<String>) -> Refusal {
+    let absence = Absence::Certain("the GMS has no document for the group");
+    refuse_for_unknown_group(cx, request, failure.map_or(absence, Absence::Unknowable))
 }

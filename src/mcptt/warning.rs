@@ -37,6 +37,7 @@ warnings! {
     ABANDONED = 480 "112 group call abandoned due to required group members not part of the group session";
     ABANDONED_BY_ONE = 480 "112 group call abandoned due to required group member not part of the group session";
     NO_SUCH_GROUP = 404 "113 group document does not exist";
+    NO_GROUP_DOCUMENT = 500 "114 unable to retrieve group document";
     GROUP_DISABLED = 403 "115 group is disabled";
     NOT_A_MEMBER = 403 "116 user is not part of the MCPTT group";
     GROUP_IS_PREARRANGED = 404 "117 the group identity indicated in the request is a prearranged group";

@@ -16,12 +16,16 @@ pub(crate) const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>
 pub(crate) const MAX_DEPTH: usize = 32;
 pub(crate) const MAX_ELEMENTS: usize = 8192;
 const MAX_ATTRIBUTES: usize = 64;
+/// Each element may hold a copy of its namespace.
+const MAX_NAMESPACE: usize = 255;
 
 #[derive(Debug, Default)]
 pub(crate) struct Element {
     /// Empty for none.
     pub namespace: Rc<str>,
     pub name: String,
+    /// Where in the text it starts.
+    pub offset: usize,
     /// By local name, without namespace declarations.
     attributes: Vec<(String, String)>,
     text: String,
@@ -31,31 +35,22 @@ pub(crate) struct Element {
 impl Element {
     /// Returns the root, or what is wrong in words. A DTD is refused, and with it all entities.
     pub fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let text = decode(bytes)?;
-        let mut reader = NsReader::from_str(&text);
-        let mut tree = Tree::default();
+        Self::read(&decode(bytes)?, MAX_ELEMENTS).map_err(|(_, cause)| cause)
+    }
+
+    /// The same for a document that may be larger than a SIP body. The error comes with its offset.
+    pub fn read(text: &str, max_elements: usize) -> Result<Self, (usize, String)> {
+        let mut reader = NsReader::from_str(text);
+        let mut tree = Tree { max_elements, ..Tree::default() };
         loop {
-            let (namespace, event) = reader.read_resolved_event().map_err(in_words)?;
-            match event {
-                Event::Start(start) => tree.open(&namespace, &start)?,
-                Event::Empty(start) => tree.open(&namespace, &start).map(|()| tree.close())?,
-                Event::End(_) => tree.close(),
-                Event::Text(text) => tree.add_text(&text)?,
-                Event::CData(text) => tree.add_text(&text)?,
-                Event::GeneralRef(reference) => {
-                    match reference.resolve_char_ref().map_err(in_words)? {
-                        Some(c) => tree.add_text(c.encode_utf8(&mut [0; 4]))?,
-                        None => tree.add_text(
-                            resolve_xml_entity(&reference).ok_or("it uses an unknown entity")?,
-                        )?,
-                    }
-                }
-                Event::DocType(_) => return Err("it has a DTD".to_owned()),
-                Event::Comment(_) | Event::Decl(_) | Event::PI(_) => {}
-                Event::Eof => {
-                    return tree
-                        .root
-                        .ok_or_else(|| "its root element is missing or not closed".to_owned());
+            tree.offset = reader.buffer_position() as usize;
+            let step = reader.read_resolved_event().map_err(in_words);
+            match step.and_then(|(namespace, event)| tree.take(&namespace, event)) {
+                Ok(None) => {}
+                Ok(Some(root)) => return Ok(root),
+                Err(cause) => {
+                    let rest = text.get(tree.offset..).unwrap_or_default();
+                    return Err((text.len() - rest.trim_ascii_start().len(), cause));
                 }
             }
         }
@@ -89,11 +84,7 @@ fn in_words(error: impl fmt::Display) -> String {
 
 /// A byte-order mark decides, then valid UTF-8, then the declaration.
 fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
-    let declared = || {
-        let declaration = bytes.split(|&byte| byte == b'>').next()?;
-        let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
-        Encoding::for_label(rest.split(|byte| b"\"'".contains(byte)).nth(1)?)
-    };
+    let declared = || Encoding::for_label(declared_encoding(bytes)?);
     let encoding =
         if std::str::from_utf8(bytes).is_ok() { UTF_8 } else { declared().unwrap_or(UTF_8) };
     match encoding.decode(bytes) {
@@ -102,14 +93,53 @@ fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     }
 }
 
+/// The label in the XML declaration.
+pub(crate) fn declared_encoding(bytes: &[u8]) -> Option<&[u8]> {
+    let declaration = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
+    let declaration = declaration.split(|&byte| byte == b'>').next()?;
+    let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
+    rest.split(|byte| b"\"'".contains(byte)).nth(1)
+}
+
 #[derive(Default)]
 struct Tree {
     open: Vec<Element>,
     root: Option<Element>,
     count: usize,
+    max_elements: usize,
+    /// Where the present event starts.
+    offset: usize,
 }
 
 impl Tree {
+    /// Returns the root at the end of the text.
+    fn take(
+        &mut self,
+        namespace: &ResolveResult<'_>,
+        event: Event<'_>,
+    ) -> Result<Option<Element>, String> {
+        match event {
+            Event::Start(start) => self.open(namespace, &start)?,
+            Event::Empty(start) => self.open(namespace, &start).map(|()| self.close())?,
+            Event::End(_) => self.close(),
+            Event::Text(text) => self.add_text(&text)?,
+            Event::CData(text) => self.add_text(&text)?,
+            Event::GeneralRef(reference) => match reference.resolve_char_ref().map_err(in_words)? {
+                Some(c) => self.add_text(c.encode_utf8(&mut [0; 4]))?,
+                None => self
+                    .add_text(resolve_xml_entity(&reference).ok_or("it uses an unknown entity")?)?,
+            },
+            Event::DocType(_) => return Err("it has a DTD".to_owned()),
+            Event::Comment(_) | Event::Decl(_) | Event::PI(_) => {}
+            Event::Eof => {
+                return Ok(Some(
+                    self.root.take().ok_or("its root element is missing or not closed")?,
+                ));
+            }
+        }
+        Ok(None)
+    }
+
     fn open(
         &mut self,
         namespace: &ResolveResult<'_>,
@@ -120,10 +150,13 @@ impl Tree {
             return Err("it has more than one root element".to_owned());
         } else if self.open.len() == MAX_DEPTH {
             return Err(format!("it is nested more than {MAX_DEPTH} deep"));
-        } else if self.count > MAX_ELEMENTS {
-            return Err(format!("it has more than {MAX_ELEMENTS} elements"));
+        } else if self.count > self.max_elements {
+            return Err(format!("it has more than {} elements", self.max_elements));
         }
         let namespace = match namespace {
+            ResolveResult::Bound(namespace) if namespace.0.len() > MAX_NAMESPACE => {
+                return Err(format!("a namespace is longer than {MAX_NAMESPACE} bytes"));
+            }
             ResolveResult::Bound(namespace) => namespace.0,
             ResolveResult::Unbound => "",
             ResolveResult::Unknown(_) => {
@@ -138,6 +171,7 @@ impl Tree {
         let mut element = Element {
             namespace: inherited.cloned().unwrap_or_else(|| namespace.into()),
             name: start.local_name().as_ref().to_owned(),
+            offset: self.offset,
             attributes: Vec::new(),
             text: String::new(),
             children: Vec::new(),
@@ -244,6 +278,7 @@ mod tests {
             ("<a/><a/>", "root"),
             ("<a><b/>", "root"),
             ("<p:a/>", "prefix"),
+            (&format!("<a xmlns='{}'/>", "n".repeat(256)), "namespace"),
             ("<a/>x", "outside"),
         ] {
             let error = Element::parse(text.as_bytes()).unwrap_err();

@@ -24,6 +24,7 @@ use crate::sip::listener::{Listener, Listeners};
 use crate::sip::screen::Capabilities;
 use crate::sip::uri::parse_ip;
 use crate::sip::{self, Method};
+use crate::xcap::Cache;
 
 pub(super) static CAPABILITIES: Capabilities = Capabilities {
     methods: &[
@@ -137,6 +138,7 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
         rng,
         Observer::new(journal, capture),
         config.state.is_some(),
+        config.gms.as_ref().map(Cache::new),
     )
 }
 

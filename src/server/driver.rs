@@ -20,6 +20,7 @@ use crate::sip::link::Tag;
 use crate::sip::timer::earliest;
 use crate::store::Store;
 use crate::transport::Sockets;
+use crate::xcap;
 
 /// How long a stop waits for the peers to answer our BYE and CANCEL requests.
 const STOP_GRACE: Duration = Duration::from_secs(4);
@@ -47,6 +48,7 @@ pub(super) struct Driver {
     store: Option<Store>,
     write: JoinSet<(Store, Result<(), String>)>,
     written: watch::Sender<Written>,
+    gms: Option<xcap::Client>,
     alarm: Pin<Box<Sleep>>,
     stop_by: Option<Instant>,
 }
@@ -56,6 +58,7 @@ impl Driver {
         router: Router,
         sockets: Sockets,
         store: Option<Store>,
+        gms: Option<xcap::Client>,
         written: watch::Sender<Written>,
         inputs: Inputs,
     ) -> Self {
@@ -70,6 +73,7 @@ impl Driver {
             store,
             write,
             written,
+            gms,
             alarm,
             stop_by: None,
         }
@@ -96,7 +100,7 @@ impl Driver {
             {
                 return Poll::Ready(());
             }
-            let has_started = self.start_turns() | self.start_write(now);
+            let has_started = self.start_turns() | self.start_write(now) | self.start_fetches();
             if !may_have_more
                 && !has_run_job
                 && !has_started
@@ -145,6 +149,11 @@ impl Driver {
 
     fn run_job(&mut self, cx: &mut Context<'_>, now: Instant) -> bool {
         if self.job.is_none()
+            && let Some((id, answer)) = self.gms.as_mut().and_then(|gms| gms.poll_answer(cx))
+        {
+            self.job = Some(Box::new(move |router, now| router.handle_fetched(now, &id, answer)));
+        }
+        if self.job.is_none()
             && let Poll::Ready(job) = self.inputs.jobs.poll_recv(cx)
         {
             self.job = job;
@@ -166,6 +175,11 @@ impl Driver {
             (store, outcome)
         });
         true
+    }
+
+    fn start_fetches(&mut self) -> bool {
+        let Some(gms) = &mut self.gms else { return false };
+        std::iter::from_fn(|| self.router.poll_fetch()).map(|fetch| gms.start(fetch)).count() > 0
     }
 
     fn start_turns(&mut self) -> bool {

@@ -1,4 +1,4 @@
-//! The groups that are served: those of the configuration, with what the API has made of them.
+//! The groups that are served: the API's, then those of the configuration, then those of the GMS.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,33 +6,55 @@ use std::sync::Arc;
 use crate::directory::facts::Fact;
 use crate::directory::{Directory, Group};
 use crate::mcptt::identity::GroupId;
+use crate::xcap::Cache;
 
 /// Where a group's definition comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Source {
     Configuration,
     Api,
+    /// Fetched from the group management server.
+    Gms,
 }
 
 pub(super) struct Groups {
     pub configured: Arc<Directory>,
-    /// `None` hides a configured group. These outlast a reload, and a reset drops them.
+    /// `None` hides a group of another source. These outlast a reload, and a reset drops them.
     pub by_api: HashMap<GroupId, Option<Arc<Group>>>,
+    /// `None` without a GMS.
+    pub fetched: Option<Cache>,
     /// The facts of groups that have no actor to hold them, as when a reload has dropped the group.
     /// They are handed to its next actor, so a slip in a file loses nobody's affiliation.
     pub dormant: HashMap<GroupId, Vec<Fact>>,
 }
 
 impl Groups {
-    pub fn new(configured: Arc<Directory>) -> Self {
-        Self { configured, by_api: HashMap::new(), dormant: HashMap::new() }
+    pub fn new(configured: Arc<Directory>, fetched: Option<Cache>) -> Self {
+        Self { configured, by_api: HashMap::new(), fetched, dormant: HashMap::new() }
     }
 
     pub fn find(&self, id: &GroupId) -> Option<(&Arc<Group>, Source)> {
         match self.by_api.get(id) {
             Some(group) => Some((group.as_ref()?, Source::Api)),
-            None => Some((self.configured.group(id)?, Source::Configuration)),
+            None => self.beneath_api(id),
         }
+    }
+
+    /// The group as it would be without the API.
+    pub fn beneath_api(&self, id: &GroupId) -> Option<(&Arc<Group>, Source)> {
+        match self.configured.group(id) {
+            Some(group) => Some((group, Source::Configuration)),
+            None => Some((self.fetched.as_ref()?.group(id)?, Source::Gms)),
+        }
+    }
+
+    /// Whether the GMS has no say on this ID.
+    pub fn is_local(&self, id: &GroupId) -> bool {
+        self.by_api.contains_key(id) || self.configured.group(id).is_some()
+    }
+
+    fn of_gms(&self) -> impl Iterator<Item = &Arc<Group>> {
+        self.fetched.iter().flat_map(Cache::groups).filter(|group| !self.is_local(&group.id))
     }
 
     pub fn get(&self, id: &GroupId) -> Option<&Arc<Group>> {
@@ -48,12 +70,14 @@ impl Groups {
             .filter(|group| self.by_api.is_empty() || !self.by_api.contains_key(&group.id));
         let mut made: Vec<_> =
             self.by_api.values().flatten().map(|group| (group.clone(), Source::Api)).collect();
+        made.extend(self.of_gms().map(|group| (group.clone(), Source::Gms)));
         made.sort_by(|(a, _), (b, _)| a.id.as_str().cmp(b.id.as_str()));
         configured.map(|group| (group.clone(), Source::Configuration)).chain(made).collect()
     }
 
     pub fn len(&self) -> usize {
         let replaced = self.by_api.keys().filter(|id| self.configured.group(id).is_some()).count();
-        self.configured.groups().len() - replaced + self.by_api.values().flatten().count()
+        let others = self.by_api.values().flatten().chain(self.of_gms()).count();
+        self.configured.groups().len() - replaced + others
     }
 }

@@ -32,6 +32,7 @@ use crate::media::{Monitor, Relay, Tap};
 use crate::observe::{Metrics, Packet};
 use crate::store::Store;
 use crate::transport::{self, Sockets};
+use crate::xcap;
 
 /// How many events, and how many floor control packets, the media plane may have waiting for the router.
 const FROM_MEDIA: usize = 16 * 1024;
@@ -73,6 +74,8 @@ pub(crate) fn launch(
         config.limits.connections,
         64 * config.sip.t1,
     );
+    let affiliated = config.controlling.document_members_affiliated;
+    let gms = config.gms.as_ref().map(|gms| xcap::Client::new(gms, affiliated)).transpose()?;
     let (store, stored) =
         config.state.as_ref().map(|state| Store::open(&state.dir)).transpose()?.unzip();
     let (sip_addresses, interfaces, metrics) =
@@ -122,6 +125,7 @@ pub(crate) fn launch(
         router,
         sockets,
         store,
+        gms,
         written_sender,
         Inputs { floor_events, floor_packets, jobs, stop: stopped },
     );

@@ -1,20 +1,18 @@
 //! From TOML, as people type it, to a layer.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 use toml_parser::lexer::TokenKind;
 
-use super::{Node, Value, plain};
+use super::{Lines, Node, Value, plain};
 use crate::config::error::{ConfigError, Place, Result, all};
 use crate::sip::syntax::Shown;
 
 pub(in crate::config) fn parse(file: &str, text: &str) -> Result<Node> {
     // Some Windows tools still end a file with Ctrl-Z.
     let typed = plain(text.trim_end_matches('\u{1a}'));
-    let line_ends = memchr::memchr_iter(b'\n', typed.as_bytes()).collect();
-    let lines = Lines { file: file.into(), line_ends };
+    let lines = Lines::of(file, &typed);
     lines.check_legible(&typed)?;
     let text = fold_bare_words(&typed);
     let root = DeTable::parse(&text).map_err(|error| lines.syntax_error(&typed, &error))?;
@@ -37,21 +35,7 @@ fn fold_bare_words(typed: &str) -> String {
     text
 }
 
-/// Turns offsets in one file into places.
-struct Lines {
-    file: Arc<str>,
-    line_ends: Vec<usize>,
-}
-
 impl Lines {
-    fn index(&self, offset: usize) -> usize {
-        self.line_ends.partition_point(|&end| end < offset)
-    }
-
-    fn place(&self, offset: usize) -> Place {
-        Place::Line(self.file.clone(), self.index(offset) + 1)
-    }
-
     /// A letter lost in decoding, now or in some earlier conversion, is harmless only in a comment.
     fn check_legible(&self, typed: &str) -> Result<()> {
         const CAUSE: &str = "this line is not text in the file's one encoding (UTF-8, UTF-16 or \
@@ -114,7 +98,7 @@ impl Lines {
         let advice = if line.contains(['“', '”', '„', '‘', '’']) {
             "; TOML needs straight quotes (\") in place of curly ones"
         } else if line.starts_with('<') {
-            "; XML group documents are not supported by this version"
+            "; the name of a group document must end in .xml"
         } else {
             ""
         };

@@ -1,17 +1,27 @@
-//! From paths to one layer for each file.
+//! From paths to a layer for each TOML file, and a document for each XML file.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::group_document::{self, Document};
 use super::{Node, document, encoding};
-use crate::config::error::{ConfigError, Place, Result, all};
+use crate::config::error::{ConfigError, Place, Result, all, each};
 
 const MAX_MIB: u64 = 64;
 
-pub(in crate::config) fn read(paths: &[impl AsRef<Path>]) -> Result<Vec<Node>> {
+pub(in crate::config) fn read(paths: &[impl AsRef<Path>]) -> Result<(Vec<Node>, Vec<Document>)> {
     let files = all(paths.iter().map(|path| files_at(path.as_ref())))?;
-    all(files.iter().flatten().map(|file| read_file(file)))
+    let (mut layers, mut documents) = (Vec::new(), Vec::new());
+    each(files.iter().flatten().map(|file| {
+        let (name, bytes) = (file.to_string_lossy(), read_file(file)?);
+        match has_extension(file, "xml") {
+            true => documents.push(group_document::parse(&name, &bytes, None)?),
+            false => layers.push(document::parse(&name, &encoding::decode(&bytes))?),
+        }
+        Ok(())
+    }))?;
+    Ok((layers, documents))
 }
 
 /// The path itself, or a folder's own configuration files in the order of their names.
@@ -27,7 +37,7 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     if files.is_empty() {
         return Err(refuse(
             path,
-            "this folder has no *.toml file; `mcpttd init` writes an example",
+            "this folder has no *.toml or *.xml file; `mcpttd init` writes an example",
         ));
     }
     Ok(files)
@@ -45,15 +55,8 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
-fn read_file(path: &Path) -> Result<Node> {
+fn read_file(path: &Path) -> Result<Vec<u8>> {
     let file = File::open(path).map_err(|error| unreadable(path, &error))?;
-    if has_extension(path, "xml") {
-        return Err(refuse(
-            path,
-            "XML group documents (TS 24.481) are not supported by this version; \
-             write the group as a [[group]] table in a TOML file",
-        ));
-    }
     // The limit is on what is read, because a pipe has no size to ask for.
     let limit = MAX_MIB << 20;
     let mut bytes = Vec::new();
@@ -62,7 +65,7 @@ fn read_file(path: &Path) -> Result<Node> {
         let message = format!("this file is larger than {MAX_MIB} MiB; split it into several");
         return Err(refuse(path, &message));
     }
-    document::parse(&path.to_string_lossy(), &encoding::decode(&bytes))
+    Ok(bytes)
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> ConfigError {

@@ -4,8 +4,10 @@ pub(super) mod document;
 mod encoding;
 pub(super) mod environment;
 pub(super) mod files;
+pub(super) mod group_document;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::error::{ConfigError, Place, Result, all};
 use crate::sip::syntax::Shown;
@@ -94,6 +96,26 @@ impl Node {
             Value::List(_) => "a list".to_owned(),
             Value::Table(_) => "a table".to_owned(),
         }
+    }
+}
+
+/// Turns offsets in one file into places.
+struct Lines {
+    file: Arc<str>,
+    line_ends: Vec<usize>,
+}
+
+impl Lines {
+    fn of(file: &str, text: &str) -> Self {
+        Self { file: file.into(), line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).collect() }
+    }
+
+    fn index(&self, offset: usize) -> usize {
+        self.line_ends.partition_point(|&end| end < offset)
+    }
+
+    fn place(&self, offset: usize) -> Place {
+        Place::Line(self.file.clone(), self.index(offset) + 1)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::config::input::Node;
 use crate::config::keys::{Key, Keys, key};
 use crate::config::output::inline_table;
 use crate::config::settings::{Controlling, ResourcePriority, Sip};
-use crate::config::value::{duration, squeezed, uri};
+use crate::config::value::{boolean, duration, squeezed, uri};
 use crate::directory::TimeLimit;
 use crate::mcptt::identity::Identity;
 use crate::sip::syntax::{Shown, is_token};
@@ -28,6 +28,7 @@ pub(super) const KEYS: Keys<Controlling> = Keys {
         },
         key!(private_max_duration, duration::limit),
         key!(notify_hold, duration::finite_or_zero),
+        key!(document_members_affiliated, boolean),
     ],
 };
 
@@ -49,6 +50,7 @@ pub(super) fn defaults() -> Result<Controlling> {
         },
         private_max_duration: TimeLimit::Infinite,
         notify_hold: Duration::ZERO,
+        document_members_affiliated: true,
     })
 }
 

@@ -49,6 +49,16 @@ pub(super) fn read(node: &Node) -> Result<(Group, Option<String>)> {
     }
 }
 
+/// The same for a table made from a group document, which cannot say who is affiliated.
+pub(in crate::config) fn read_documented(
+    node: &Node,
+    affiliated: bool,
+) -> Result<(Group, Option<String>)> {
+    let (group, warning) = read(node)?;
+    let members = group.members.iter().map(|member| Member { affiliated, ..member.clone() });
+    Ok((Group { members: members.collect::<Vec<_>>().into(), ..group }, warning))
+}
+
 pub(in crate::config) fn write(group: &Group) -> String {
     let applies = |name| group.kind == GroupKind::Prearranged || !PREARRANGED_ONLY.contains(&name);
     table("[[group]]", KEYS.values(group).filter(|&(name, _)| applies(name)))

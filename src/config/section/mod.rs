@@ -5,6 +5,7 @@
 
 mod controlling;
 mod floor;
+mod gms;
 pub(super) mod group;
 mod http;
 mod limits;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 use super::Config;
 use super::error::{ConfigError, Place, Result, each};
 use super::input::Node;
+use super::input::group_document::Document;
 use super::keys::{Key, Keys};
 use super::output::table;
 
@@ -66,6 +68,7 @@ const ROOT: Keys<Config> = Keys {
         section!(limits),
         optional_section!(http),
         optional_section!(state),
+        optional_section!(gms),
         Key {
             name: "user",
             read: |_, _| Ok(()),
@@ -88,6 +91,7 @@ fn defaults() -> Result<Config> {
         limits: limits::defaults(),
         http: None,
         state: None,
+        gms: None,
         directory: Arc::default(),
         paths: None,
         listen_places: Vec::new(),
@@ -95,11 +99,19 @@ fn defaults() -> Result<Config> {
     })
 }
 
-/// Applies the layers to the defaults in order, and checks the outcome.
-pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
+/// Applies the layers to the defaults in order, and checks the outcome. For a reload, the documents
+/// are read by the settings that are `running`.
+pub(super) fn resolve(
+    layers: &[Node],
+    documents: &[Document],
+    running: Option<&Config>,
+) -> Result<Config> {
     let mut config = defaults()?;
     let mut roster = roster::Roster::default();
-    each(layers.iter().flat_map(|layer| [ROOT.apply(&mut config, layer), roster.add(layer)]))?;
+    let tables =
+        each(layers.iter().flat_map(|layer| [ROOT.apply(&mut config, layer), roster.add(layer)]));
+    let affiliated = running.unwrap_or(&config).controlling.document_members_affiliated;
+    each([tables, each(documents.iter().map(|it| roster.add_document(it, affiliated)))])?;
 
     // Rules between keys come second: after a refused value they would judge a default instead.
     let origins = Origins(layers);
@@ -107,6 +119,7 @@ pub(super) fn resolve(layers: &[Node]) -> Result<Config> {
         sip::check(&config.sip, &origins),
         controlling::complete(&mut config.controlling, &config.sip, &origins),
         config.http.as_ref().map_or(Ok(()), |http| http::check(http, &origins)),
+        config.gms.as_ref().map_or(Ok(()), |gms| gms::check(gms, &origins)),
         roster.check(&config),
     ])?;
     if let Some(listen) = origins.node("sip.listen") {
@@ -156,6 +169,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(limits::KEYS.names())
         .chain(http::KEYS.names())
         .chain(state::KEYS.names())
+        .chain(gms::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
         .chain(member::KEYS.names())

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::{group, user};
 use crate::config::Config;
 use crate::config::error::{Result, each};
+use crate::config::input::group_document::Document;
 use crate::config::input::{Node, Value};
 use crate::directory::{Directory, Group, User};
 use crate::mcptt::identity::Identity;
@@ -24,8 +25,16 @@ pub(super) struct Roster<'a> {
 impl<'a> Roster<'a> {
     pub fn add(&mut self, layer: &'a Node) -> Result<()> {
         let users = each(tables(layer, "user").iter().map(|node| self.add_user(node)));
-        let groups = each(tables(layer, "group").iter().map(|node| self.add_group(node)));
+        let groups = each(
+            tables(layer, "group").iter().map(|node| self.add_group(node, group::read(node)?)),
+        );
         each([users.map_err(|it| it.under("user")), groups.map_err(|it| it.under("group"))])
+    }
+
+    pub fn add_document(&mut self, document: &'a Document, affiliated: bool) -> Result<()> {
+        self.ignored.extend_from_slice(&document.warnings);
+        let add = |node| self.add_group(node, group::read_documented(node, affiliated)?);
+        each(document.groups.iter().map(add)).map_err(|error| error.under("group"))
     }
 
     fn add_user(&mut self, node: &'a Node) -> Result<()> {
@@ -35,8 +44,11 @@ impl<'a> Roster<'a> {
         Ok(())
     }
 
-    fn add_group(&mut self, node: &'a Node) -> Result<()> {
-        let (group, warning) = group::read(node)?;
+    fn add_group(
+        &mut self,
+        node: &'a Node,
+        (group, warning): (Group, Option<String>),
+    ) -> Result<()> {
         self.claim(&group.id, "group", node)?;
         self.groups.push((group, node));
         self.ignored.extend(warning);

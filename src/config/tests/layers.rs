@@ -31,7 +31,7 @@ fn paths_count_in_the_order_given() {
         fs::write(&path, format!("limits.calls = {calls}")).unwrap();
         path
     });
-    assert_eq!(Config::load_with(&paths, []).unwrap().limits.calls, 1);
+    assert_eq!(Config::load_with(&paths, [], None).unwrap().limits.calls, 1);
 }
 
 #[test]
@@ -53,22 +53,18 @@ fn a_group_in_two_files_is_refused_with_both_places() {
 #[test]
 fn a_folder_yields_only_its_visible_toml_files() {
     let others = [("a.toml.bak", "!"), ("._a.toml", "!"), ("notes.txt", "!")];
-    assert!(load_folder(&others, &[]).unwrap_err().contains("this folder has no *.toml file"));
+    assert!(
+        load_folder(&others, &[]).unwrap_err().contains("this folder has no *.toml or *.xml file")
+    );
     let config = load_folder(&[&others[..], &[("a.toml", GROUP)]].concat(), &[]).unwrap();
     assert_eq!(config.directory.groups().len(), 1);
-}
-
-#[test]
-fn a_group_document_is_refused_rather_than_skipped() {
-    let error = load_folder(&[("a.toml", GROUP), ("b.xml", "<group/>")], &[]).unwrap_err();
-    assert!(error.starts_with("b.xml: XML group documents"), "{error}");
 }
 
 #[test]
 fn a_missing_or_huge_file_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.toml");
-    let error = || Config::load_with(&[&path], []).unwrap_err().to_string();
+    let error = || Config::load_with(&[&path], [], None).unwrap_err().to_string();
     assert!(error().contains("a.toml: cannot be read"));
     fs::File::create(&path).unwrap().set_len(65 << 20).unwrap();
     assert!(error().contains("a.toml: this file is larger than 64 MiB"));

@@ -1,6 +1,7 @@
 //! Tests through the front door: text, files and variables in; settings or a message out.
 
 mod directory;
+mod group_documents;
 mod layers;
 mod round_trip;
 mod settings;
@@ -41,11 +42,12 @@ fn load_folder(
     }
     let variables = variables.iter().map(|&(name, value)| (name.into(), value.into()));
     let prefix = format!("{}{}", folder.path().display(), std::path::MAIN_SEPARATOR);
-    Config::load_with(&[&folder], variables).map_err(|error| error.to_string().replace(&prefix, ""))
+    Config::load_with(&[&folder], variables, None)
+        .map_err(|error| error.to_string().replace(&prefix, ""))
 }
 
 fn built_in() -> Config {
-    Config::load_with(&[""; 0], []).unwrap()
+    Config::load_with(&[""; 0], [], None).unwrap()
 }
 
 #[track_caller]

@@ -115,7 +115,9 @@ fn parse(text: &str) -> Result<Duration, Fault> {
 /// Reads what follows the `P`, in lower case.
 fn iso_8601(text: &str) -> Result<Duration, Fault> {
     let (date, time) = text.split_once('t').unwrap_or((text, ""));
-    let date = sum(date, |unit| match unit {
+    // Some libraries write every field, as in P0Y0M0DT0H0M30S.
+    let date = date.strip_prefix("0y").unwrap_or(date);
+    let date = sum(date.strip_prefix("0m").unwrap_or(date), |unit| match unit {
         "y" | "w" | "d" => Ok(()),
         // By the standard these are months, but it is far more often a forgotten `T`.
         "m" => Err(Fault::MinutesOrMonths),

@@ -100,8 +100,19 @@ impl Procedure {
     }
 }
 
+/// Why a request's group is not at hand, in words.
+pub(super) enum Absence {
+    Certain(&'static str),
+    Unknowable(String),
+}
+
 /// Runs the checks that come before the group is looked for, and refuses either way.
-pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> Refusal {
+pub(super) fn refuse_for_unknown_group(
+    cx: &Context,
+    request: &mut Inbound,
+    absence: Absence,
+) -> Refusal {
+    const CLAUSE: &str = "TS 24.379 6.3.5.2";
     let procedure = Procedure::of(request);
     let checked = match procedure {
         Procedure::Call => admission::before_the_group(cx, request, None, None).map(drop),
@@ -109,17 +120,18 @@ pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> R
         Procedure::Conference => conference::before_the_group(request),
         Procedure::Affiliation => affiliation::before_the_group(request).map(drop),
     };
-    match (checked, &request.group, procedure) {
+    match (checked, absence, procedure) {
         (Err(refusal), ..) => refusal,
-        (_, None, _) => Refusal::new(
+        _ if request.group.is_none() => Refusal::new(
             400,
             "TS 24.379 6.3.1",
             "the request names no group in <mcptt-request-uri>",
         ),
+        (_, Absence::Unknowable(cause), _) => warning::NO_GROUP_DOCUMENT.refusal(CLAUSE, cause),
         (_, _, Procedure::Affiliation) => {
             Refusal::new(403, "TS 24.379 9.2.2.3.3", "there is no such group")
         }
-        _ => warning::NO_SUCH_GROUP.refusal("TS 24.379 6.3.5.2", "no such group is configured"),
+        (_, Absence::Certain(cause), _) => warning::NO_SUCH_GROUP.refusal(CLAUSE, cause),
     }
 }
 

@@ -1,8 +1,10 @@
 //! The whole server without its I/O: messages in, messages and turns of actors out.
 
+mod fetching;
 mod orders;
 mod state;
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,6 +13,7 @@ use ipnet::IpNet;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
+use self::fetching::LOBBY;
 pub(crate) use self::orders::{GroupState, GroupsView, OrderError};
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
@@ -22,18 +25,20 @@ use crate::controlling::{
 };
 use crate::directory::Group;
 use crate::floor::FloorEvent;
+use crate::mcptt::identity::GroupId;
 use crate::observe::{About, FloorPacket, Journal};
 use crate::sip::Method;
 use crate::sip::body::Body;
 use crate::sip::deviation::Deviations;
 use crate::sip::endpoint::{Arrival, Endpoint, Event, Output, is_keep_alive};
 use crate::sip::io::Io;
-use crate::sip::link::{ActorId, Command, Incoming, Input, Refused, Report, Tag};
+use crate::sip::link::{ActorId, Command, Incoming, Input, Refused, Report, ServerId, Tag};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
 use crate::sip::timer::earliest;
 use crate::sip::write::Content;
+use crate::xcap::Cache;
 
 pub(super) struct Router {
     cx: Arc<Context>,
@@ -42,6 +47,8 @@ pub(super) struct Router {
     endpoint: Endpoint,
     groups: Groups,
     actors: Actors,
+    /// The requests that wait for the document of a group.
+    lobby: BTreeMap<ServerId, (GroupId, Box<Inbound>)>,
     observer: Observer,
     /// `None` if no state is kept.
     saving: Option<Saving>,
@@ -55,14 +62,26 @@ impl Router {
         mut rng: StdRng,
         observer: Observer,
         keeps_state: bool,
+        documents: Option<Cache>,
     ) -> Self {
         let endpoint = Endpoint::new(cx.sip.clone(), StdRng::from_rng(&mut rng));
         let (groups, actors, saving) = (
-            Groups::new(cx.directory.clone()),
+            Groups::new(cx.directory.clone(), documents),
             Actors::default(),
             keeps_state.then(Saving::default),
         );
-        Self { cx, trusted, rng, endpoint, groups, actors, observer, saving, is_stopping: false }
+        Self {
+            cx,
+            trusted,
+            rng,
+            endpoint,
+            groups,
+            actors,
+            lobby: BTreeMap::new(),
+            observer,
+            saving,
+            is_stopping: false,
+        }
     }
 
     pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
@@ -88,6 +107,10 @@ impl Router {
 
     pub fn handle_timeout(&mut self, now: Instant) {
         self.actors.handle_timeout(now);
+        if self.is_stopping {
+            self.refuse_all_waiting(now, &shutting_down());
+        }
+        self.handle_fetch_timeout(now);
         self.endpoint.handle_timeout(now);
         self.dispatch(now);
     }
@@ -171,6 +194,7 @@ impl Router {
         earliest([
             self.endpoint.poll_timeout(),
             self.actors.poll_timeout(),
+            self.groups.fetched.as_ref().and_then(Cache::poll_timeout),
             self.saving.as_ref().and_then(Saving::poll_timeout),
         ])
     }
@@ -188,6 +212,9 @@ impl Router {
                 }
                 Event::Report(report) => self.observer.deviations(&self.cx, now, &report),
                 Event::Refused(refused) => self.observer.refused(&self.cx, now, refused, None),
+                Event::Input(Input::Cancelled(tag, invite)) if tag.actor == LOBBY => {
+                    self.cancel_waiting(now, invite)
+                }
                 // A dropped ACK is asked for again by our next 2xx.
                 Event::Input(Input::Ack(tag, _))
                     if self.actors.has_room(tag.actor) != Some(true) => {}
@@ -234,8 +261,7 @@ impl Router {
         deviations: &mut Deviations,
     ) -> Result<(), Refusal> {
         if self.is_stopping {
-            return Err(Refusal::new(503, "RFC 3261 21.5.4", "the server is shutting down")
-                .header(Name::RetryAfter, 5));
+            return Err(shutting_down());
         }
         match incoming.method {
             Some(Method::Options) => return self.answer_options(now, incoming),
@@ -253,10 +279,15 @@ impl Router {
         if incoming.is(Method::Publish) && self.saving_failure().is_some() {
             return Err(state::not_saved());
         }
-        let target = self.target_of(incoming).ok_or_else(|| self.not_here(incoming))?;
-        let (destination, mut request) =
+        let target = self.target_of(incoming).or_else(|| self.target_to_fetch(incoming));
+        let target = target.ok_or_else(|| self.not_here(incoming))?;
+        let (destination, request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
         let actor = match destination {
+            Destination::Group(id) if self.must_fetch(now, &id) => {
+                self.await_group(now, id, request);
+                return Ok(());
+            }
             Destination::Group(id) => {
                 self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
             }
@@ -264,17 +295,27 @@ impl Router {
             Destination::Actor(actor) => Some(actor),
             Destination::Nowhere => None,
         };
+        self.hand_over(now, actor, request);
+        Ok(())
+    }
+
+    fn hand_over(&mut self, now: Instant, actor: Option<ActorId>, mut request: Box<Inbound>) {
         let refusal = match actor.and_then(|actor| Some((actor, self.actors.has_room(actor)?))) {
             Some((actor, true)) => {
-                self.deliver(now, actor, request);
-                return Ok(());
+                self.accept(now, actor, &mut request);
+                return self.actors.send(actor, Mail::Request(request));
             }
             Some((_, false)) => mailbox_full(),
             None => controlling::not_found(&self.cx, &mut request),
         };
-        *deviations = std::mem::take(&mut request.deviations);
-        request.span().in_scope(|| self.refuse(now, incoming, &refusal, Some(&request.about())));
-        Ok(())
+        self.turn_away(now, request, &refusal);
+    }
+
+    fn turn_away(&mut self, now: Instant, mut request: Box<Inbound>, refusal: &Refusal) {
+        let report = Report::of(&request.incoming, std::mem::take(&mut request.deviations));
+        let about = request.about();
+        request.span().in_scope(|| self.refuse(now, &request.incoming, refusal, Some(&about)));
+        self.observer.deviations(&self.cx, now, &report);
     }
 
     fn target_of(&self, incoming: &Incoming) -> Option<Target> {
@@ -284,6 +325,7 @@ impl Router {
     /// The group's actor. One that is started for this must be sent mail at once.
     fn actor_of(&mut self, now: Instant, group: Arc<Group>) -> ActorId {
         self.actors.of_group(&group.id).unwrap_or_else(|| {
+            self.follow_document(now, &group.id);
             let facts = self.groups.dormant.remove(&group.id);
             let actor = self.start_actor(now, Some(group));
             facts
@@ -304,12 +346,13 @@ impl Router {
         })
     }
 
-    fn deliver(&mut self, now: Instant, actor: ActorId, mut request: Box<Inbound>) {
+    /// Makes `actor` the one who owes the final response.
+    fn accept(&mut self, now: Instant, actor: ActorId, request: &mut Inbound) {
+        let has_had_100 = request.incoming.tag.actor == LOBBY;
         self.endpoint.assign(&mut request.incoming, actor);
-        if request.incoming.is(Method::Invite) {
+        if request.incoming.is(Method::Invite) && !has_had_100 {
             self.endpoint.reply(now, &request.incoming.reply(100, &Content::default()));
         }
-        self.actors.send(actor, Mail::Request(request));
     }
 
     /// Health checks call us by all sorts of names, so any URI without a user counts as ours.
@@ -362,4 +405,8 @@ impl Router {
 
 fn mailbox_full() -> Refusal {
     Refusal::busy("RFC 3261 21.5.1", "too many requests for this call are waiting")
+}
+
+fn shutting_down() -> Refusal {
+    Refusal::new(503, "RFC 3261 21.5.4", "the server is shutting down").header(Name::RetryAfter, 5)
 }

@@ -14,6 +14,7 @@ use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::observe::{CallStatus, Gauges};
 use crate::server::groups::Source;
 use crate::sip::link::{ActorId, Tag};
+use crate::sip::refusal::Refusal;
 use crate::store::Entry;
 
 /// How many groups the API may make or hide.
@@ -74,10 +75,14 @@ impl Router {
 
     /// A group with facts has an actor, so that its TNG2 runs.
     fn wake_dormant(&mut self, now: Instant) {
-        let mut served: Vec<_> =
-            self.groups.dormant.keys().filter_map(|id| self.groups.get(id)).cloned().collect();
-        served.sort_by(|a, b| a.id.as_str().cmp(b.id.as_str()));
-        served.into_iter().for_each(|group| drop(self.actor_of(now, group)));
+        let mut ids: Vec<_> = self.groups.dormant.keys().cloned().collect();
+        ids.sort_by(|a, b| a.as_str().cmp(b.as_str()));
+        for id in ids {
+            match self.groups.get(&id) {
+                Some(group) => drop(self.actor_of(now, group.clone())),
+                None => self.follow_document(now, &id),
+            }
+        }
     }
 
     /// Gives every actor that has mail its turn, here and now. It must come before any order.
@@ -212,13 +217,20 @@ impl Router {
             Some(DefinitionFact::Toml(config::group_to_toml(&group))),
             Some(Arc::new(group)),
         );
-        if let Some(actor) = self.actors.of_group(&id) {
+        self.follow_definition(now, &id);
+        Ok(is_new)
+    }
+
+    /// Does for one group, which is new, changed or gone, what a reload does for all.
+    pub(super) fn follow_definition(&mut self, now: Instant, id: &GroupId) {
+        if let Some(actor) = self.actors.of_group(id) {
             self.follow_directory(actor);
-        } else if self.groups.dormant.contains_key(&id) {
-            self.actor_of(now, self.group(&id)?);
+        } else if let Some(group) =
+            self.groups.get(id).filter(|_| self.groups.dormant.contains_key(id))
+        {
+            self.actor_of(now, group.clone());
         }
         self.finish_directory_change(now);
-        Ok(is_new)
     }
 
     /// The rules that the configuration files have between users, groups and the PSI.
@@ -244,8 +256,8 @@ impl Router {
     pub fn delete_group(&mut self, now: Instant, id: &GroupId) -> Result<(), OrderError> {
         let id = self.group(id)?.id.clone();
         self.check_saving()?;
-        let is_configured = self.groups.configured.group(&id).is_some();
-        self.define(&id, is_configured.then_some(DefinitionFact::Deleted), None);
+        let must_hide = self.groups.beneath_api(&id).is_some();
+        self.define(&id, must_hide.then_some(DefinitionFact::Deleted), None);
         if let Some(actor) = self.actors.of_group(&id) {
             self.follow_directory(actor);
         }
@@ -271,6 +283,7 @@ impl Router {
     pub fn reload(&mut self, now: Instant, directory: Arc<Directory>) {
         self.cx = Arc::new(self.cx.with_directory(directory.clone()));
         self.groups.configured = directory;
+        self.groups.fetched.iter_mut().for_each(|cache| cache.expire(now));
         self.actors.ids().into_iter().for_each(|actor| self.follow_directory(actor));
         self.wake_dormant(now);
         self.finish_directory_change(now);
@@ -278,17 +291,17 @@ impl Router {
 
     /// Ends every call and subscription, and forgets all that is not in the configuration.
     pub fn reset(&mut self, now: Instant) -> Result<(), OrderError> {
+        const CAUSE: &str = "the server has been reset";
         self.check_saving()?;
-        self.actors
-            .ids()
-            .into_iter()
-            .for_each(|actor| self.retire(actor, "the server has been reset"));
+        self.actors.ids().into_iter().for_each(|actor| self.retire(actor, CAUSE));
         for id in self.groups.by_api.keys().cloned().collect::<Vec<_>>() {
             self.define(&id, None, None);
         }
         for id in self.groups.dormant.keys().cloned().collect::<Vec<_>>() {
             self.erase_dormant(&id);
         }
+        self.refuse_all_waiting(now, &Refusal::new(480, "RFC 3261 21.4.18", CAUSE));
+        self.groups.fetched.iter_mut().for_each(|cache| cache.sweep(|_| false));
         self.finish_directory_change(now);
         self.observer.with_journal(|journal| journal.clear());
         Ok(())
