@@ -13,10 +13,12 @@ use crate::floor::speech_ports;
 
 /// Descriptors needed besides those of TCP connections and media ports.
 const SPARE_DESCRIPTORS: u64 = 256;
+const SIGXFSZ: i32 = 25;
 
 pub(super) fn run(paths: &[PathBuf], log_format: LogFormat) -> Outcome {
     let config = Config::load(paths)?;
     let _log = logging::start(log_format)?;
+    crate::store::hush_expected_panics();
     // One thread: handing a message to another would cost more than handling it does.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let outcome = runtime.block_on(serve(config));
@@ -29,6 +31,8 @@ async fn serve(config: Config) -> Outcome {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut hang_up = signal(SignalKind::hangup())?;
+    // Caught, it leaves a write past the limit on file sizes to fail as on a full disk.
+    let _file_too_large = signal(SignalKind::from_raw(SIGXFSZ))?;
     for warning in config.warnings() {
         tracing::warn!("{warning}");
     }

@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 pub use self::error::ConfigError;
 use self::error::{Place, all};
-use self::input::{document, environment, files, group_document};
+use self::input::{Node, document, environment, files, group_document};
 use self::settings::{Controlling, Floor, Gms, Http, Limits, Media, Sip, State};
 use crate::directory::{Directory, Group};
 use crate::mcptt::identity::GroupId;
@@ -148,9 +148,11 @@ pub(crate) fn group_to_toml(group: &Group) -> String {
 }
 
 pub(crate) fn group_from_toml(text: &str) -> Result<Group, ConfigError> {
-    match Config::from_toml(text)?.directory.groups() {
-        [group] => Ok(Group::clone(group)),
-        _ => Err(Place::Default.error("expected exactly one [[group]]")),
+    // Not as a whole configuration, whose default PSI would have a say.
+    let layer = document::parse("<text>", text)?;
+    match (layer.entries()?, layer.get("group").map(Node::items).as_deref()) {
+        ([_], Some([table])) => Ok(section::group::read(table).map_err(|it| it.under("group"))?.0),
+        _ => Err(layer.place.error("expected exactly one [[group]], and nothing else")),
     }
 }
 

@@ -30,7 +30,7 @@ use crate::floor::FloorEvent;
 use crate::mcptt::identity::UserId;
 use crate::observe::{About, CallStatus, Note};
 use crate::sip::agent::Agent;
-use crate::sip::link::{Input, Tag};
+use crate::sip::link::{Input, ServerId, Tag};
 
 /// What an actor is sent.
 pub(crate) enum Mail {
@@ -66,6 +66,8 @@ pub(crate) struct News {
     pub refused: Vec<(ByteString, About)>,
     /// The facts that have changed.
     pub facts: Vec<Fact>,
+    /// The requests that have changed any.
+    pub causes: Vec<ServerId>,
 }
 
 impl News {

@@ -11,6 +11,7 @@ use std::time::Instant;
 use slab::Slab;
 
 use crate::controlling::{Actor, Mail, News};
+use crate::directory::facts::Fact;
 use crate::mcptt::identity::GroupId;
 use crate::sip::link::{ActorId, Command};
 use crate::sip::timer::Schedule;
@@ -52,19 +53,26 @@ pub(super) struct Done {
     actor: Option<Box<dyn Actor>>,
     pub commands: Vec<Command>,
     pub news: News,
+    /// If it panicked, the facts that it held.
+    pub salvaged: Vec<Fact>,
 }
 
 impl Turn {
-    /// A panic takes this actor with it, and nothing else.
+    /// A panic takes this actor's call with it, and nothing else.
     pub fn run(self, now: Instant) -> Done {
         let Self { id, mut actor, mail } = self;
-        let outcome = catch_unwind(AssertUnwindSafe(move || {
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
             mail.into_iter().for_each(|mail| actor.handle_mail(now, mail));
             actor.handle_timeout(now);
-            (actor.agent().io.take_commands(), actor.take_news(), Some(actor))
+            (actor.agent().io.take_commands(), actor.take_news())
         }));
-        let (commands, news, actor) = outcome.unwrap_or_default();
-        Done { id, actor, commands, news }
+        if let Ok((commands, news)) = outcome {
+            return Done { id, actor: Some(actor), commands, news, salvaged: Vec::new() };
+        }
+        let salvage = AssertUnwindSafe(move || (actor.take_news().facts, actor.facts()));
+        let (facts, salvaged) = catch_unwind(salvage).unwrap_or_default();
+        let news = News { facts, ..News::default() };
+        Done { id, actor: None, commands: Vec::new(), news, salvaged }
     }
 }
 
@@ -124,7 +132,7 @@ impl Actors {
             .get_mut(id.0 as usize)?
             .group
             .take()
-            .inspect(|group| drop(self.groups.remove(group)))
+            .inspect(|group| _ = self.groups.remove(group))
     }
 
     fn wake(&mut self, id: ActorId) {

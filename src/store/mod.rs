@@ -6,16 +6,15 @@
 #[cfg(test)]
 mod tests;
 
+use std::cell::Cell;
 use std::fmt::Display;
-use std::fs;
+use std::fs::{self, File, TryLockError};
+use std::os::unix::fs::OpenOptionsExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use redb::backends::InMemoryBackend;
-use redb::{
-    Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend,
-    TableDefinition,
-};
+use redb::{Builder, Database, ReadableDatabase, ReadableTable, StorageBackend, TableDefinition};
 
 use crate::directory::facts::Fact;
 
@@ -35,6 +34,8 @@ pub(crate) struct Store {
     path: PathBuf,
     /// `None` after a write has failed, since redb then takes no other until it is opened again.
     database: Option<Database>,
+    /// The folder, locked for as long as it is ours.
+    _claim: File,
 }
 
 impl Store {
@@ -43,21 +44,25 @@ impl Store {
     pub fn open(folder: &Path) -> Result<(Self, Vec<Entry>), String> {
         let path = folder.join(FILE);
         let fail = |cause: &dyn Display| format!("{}: {cause}", path.display());
+        // First, since a file that another server is writing would look damaged.
+        let claim = fs::create_dir_all(folder).and_then(|()| File::open(folder));
+        let claim =
+            claim.map_err(|error| fail(&format_args!("its folder cannot be used: {error}")))?;
+        // Where a folder cannot be locked, redb's own lock on the file still holds.
+        if let Err(TryLockError::WouldBlock) = claim.try_lock() {
+            return Err(fail(&"is in use by another server; give each its own state.dir"));
+        }
         if path.symlink_metadata().is_err() {
-            create(folder, &path)
+            create(&claim, &path)
                 .map_err(|error| fail(&format_args!("cannot be made: {error}")))?;
         }
         let bytes =
             fs::read(&path).map_err(|error| fail(&format_args!("cannot be read: {error}")))?;
         let entries = inspect(&bytes).map_err(|cause| fail(&cause))?;
-        let database = match builder().open(&path) {
-            Ok(database) => Some(database),
-            Err(DatabaseError::DatabaseAlreadyOpen) => {
-                return Err(fail(&"is in use by another server; give each its own state.dir"));
-            }
-            Err(error) => return Err(fail(&format_args!("cannot be opened: {error}"))),
-        };
-        Ok((Self { path, database }, entries))
+        let database = builder()
+            .open(&path)
+            .map_err(|error| fail(&format_args!("cannot be opened: {error}")))?;
+        Ok((Self { path, database: Some(database), _claim: claim }, entries))
     }
 
     /// Writes all of them or none, and returns once they are on the disk.
@@ -68,10 +73,32 @@ impl Store {
             self.database = Some(database);
             Ok(())
         };
-        let outcome = catch_unwind(AssertUnwindSafe(&mut attempt))
-            .unwrap_or_else(|_| Err("the file is damaged".into()));
+        let outcome = guarded(&mut attempt).unwrap_or_else(|| Err("the file is damaged".into()));
         outcome.map_err(|error| format!("cannot write {}: {error}", self.path.display()))
     }
+}
+
+thread_local! {
+    static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Some damage makes redb panic. That gives `None`.
+fn guarded<T>(work: impl FnOnce() -> T) -> Option<T> {
+    IS_GUARDED.set(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    IS_GUARDED.set(false);
+    outcome.ok()
+}
+
+/// Keeps the panics that become an error of ours off standard error. It is for the binary alone,
+/// since the hook belongs to the whole process.
+pub(crate) fn hush_expected_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !IS_GUARDED.get() {
+            usual(panic);
+        }
+    }));
 }
 
 fn builder() -> Builder {
@@ -81,19 +108,19 @@ fn builder() -> Builder {
 }
 
 /// The file gets its name only when it is whole, so that one without a version is never ours.
-fn create(folder: &Path, path: &Path) -> Outcome<()> {
-    fs::create_dir_all(folder)?;
-    let unfinished = path.with_extension(format!("new-{}", std::process::id()));
+fn create(folder: &File, path: &Path) -> Outcome<()> {
+    let unfinished = path.with_extension("new");
     let make = || -> Outcome<()> {
+        // It will hold locations, and who is behind an anonymous ID.
+        File::options().write(true).create(true).truncate(true).mode(0o600).open(&unfinished)?;
         let database = builder().create(&unfinished)?;
         let transaction = database.begin_write()?;
         transaction.open_table(META)?.insert("version", VERSION)?;
         transaction.open_table(FACTS)?;
         transaction.commit()?;
         drop(database);
-        fs::hard_link(&unfinished, path)
-            .or_else(|_| if path.exists() { Ok(()) } else { fs::rename(&unfinished, path) })?;
-        Ok(fs::File::open(folder)?.sync_all()?)
+        fs::rename(&unfinished, path)?;
+        Ok(folder.sync_all()?)
     };
     let outcome = make();
     let _ = fs::remove_file(&unfinished);
@@ -136,13 +163,13 @@ fn inspect(bytes: &[u8]) -> Result<Vec<Entry>, String> {
             "is damaged ({why}) and was left as it is; restore it, or move it away to start afresh"
         )
     };
-    match catch_unwind(AssertUnwindSafe(read)) {
-        Ok(Ok(Ok(entries))) => Ok(entries),
-        Ok(Ok(Err(version))) => Err(format!(
+    match guarded(read) {
+        Some(Ok(Ok(entries))) => Ok(entries),
+        Some(Ok(Err(version))) => Err(format!(
             "has format version {version}, and this mcpttd reads version {VERSION}; it was left as it is, for a newer mcpttd"
         )),
-        Ok(Err(error)) => Err(damaged(&error)),
-        Err(_) => Err(damaged(&"its structure makes no sense")),
+        Some(Err(error)) => Err(damaged(&error)),
+        None => Err(damaged(&"its structure makes no sense")),
     }
 }
 

@@ -1,5 +1,8 @@
 //! The group's lasting state as facts, and back.
 
+use std::collections::HashSet;
+use std::time::SystemTime;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
@@ -14,12 +17,36 @@ use crate::mcptt::LOCATION;
 use crate::mcptt::identity::{Identity, UserId};
 use crate::sip::body::Part;
 
-/// What has changed since the facts were last taken.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum Subject {
     Affiliation(UserId),
     Alert(UserId),
     Priority,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Changes {
+    /// What has changed since the facts were last taken.
+    subjects: Vec<Subject>,
+    /// Each user as their facts first spelt them. A fact replaces only one that is spelt the same.
+    spellings: HashSet<UserId>,
+}
+
+impl Changes {
+    pub fn push(&mut self, subject: Subject) {
+        if let Subject::Affiliation(user) | Subject::Alert(user) = &subject {
+            self.spellings.insert(user.clone());
+        }
+        self.subjects.push(subject);
+    }
+
+    pub fn count(&self) -> usize {
+        self.subjects.len()
+    }
+
+    fn spelling(&self, user: &UserId) -> String {
+        self.spellings.get(user).unwrap_or(user).to_string()
+    }
 }
 
 fn user(text: &str) -> Option<UserId> {
@@ -37,7 +64,10 @@ impl Home {
     }
 
     pub(super) fn take_changed_facts(&mut self) -> Vec<Fact> {
-        std::mem::take(&mut self.changed).iter().map(|subject| self.fact(subject)).collect()
+        std::mem::take(&mut self.changed.subjects)
+            .iter()
+            .map(|subject| self.fact(subject))
+            .collect()
     }
 
     fn fact(&self, subject: &Subject) -> Fact {
@@ -50,7 +80,7 @@ impl Home {
                         since: (*since).into(),
                     },
                 );
-                Fact::Affiliation(user.to_string(), fact)
+                Fact::Affiliation(self.changed.spelling(user), fact)
             }
             Subject::Alert(user) => {
                 let fact = self.emergency.alerts.of(user).map(|alert| AlertFact {
@@ -59,7 +89,7 @@ impl Home {
                     organization: alert.organization.clone(),
                     location: alert.location.as_ref().map(|part| STANDARD.encode(&part.content)),
                 });
-                Fact::Alert(user.to_string(), fact)
+                Fact::Alert(self.changed.spelling(user), fact)
             }
             Subject::Priority => Fact::Priority(self.priority_fact()),
         }
@@ -90,10 +120,13 @@ impl Home {
     pub(super) fn restore(&mut self, mut facts: Vec<Fact>) {
         // The priority looks for its initiator's alert.
         facts.sort_by_key(|fact| matches!(fact, Fact::Priority(_)));
-        facts.into_iter().for_each(|fact| drop(self.restore_one(fact)));
+        for fact in facts {
+            self.changed.spellings.extend(user(fact.subject().1));
+            self.restore_one(fact);
+        }
     }
 
-    fn restore_one(&mut self, fact: Fact) -> Option<bool> {
+    fn restore_one(&mut self, fact: Fact) -> Option<()> {
         match fact {
             Fact::Affiliation(id, Some(AffiliationFact { on_any_client, clients, since })) => {
                 self.affiliations.records.insert(
@@ -116,7 +149,7 @@ impl Home {
             Fact::Priority(Some(fact)) => self.restore_priority(&fact),
             _ => return None,
         }
-        Some(true)
+        Some(())
     }
 
     fn restore_priority(&mut self, PriorityFact { is_emergency, raised_by, ends }: &PriorityFact) {
@@ -137,13 +170,16 @@ impl Home {
             ..Notice::default()
         };
         self.emergency.raised_by = raisers.into_iter().map(|party| party.user).collect();
-        let left = ends.map(|ends| {
-            std::time::SystemTime::from(ends)
-                .duration_since(self.cx.date(self.now()))
-                .unwrap_or_default()
-        });
-        let left = left.or(self.cx.settings.emergency_time_limit).filter(|_| *is_emergency);
-        self.emergency.tng2 = left.map(|left| self.now() + left);
+        // The limit may have been lowered meanwhile, or the clock set back.
+        let today = self.cx.date(self.now());
+        let left =
+            ends.map(|ends| SystemTime::from(ends).duration_since(today).unwrap_or_default());
+        let limit = self.cx.settings.emergency_time_limit.filter(|_| *is_emergency);
+        let shorter = left.into_iter().chain(limit).min();
+        self.emergency.tng2 = shorter.map(|left| self.now() + left);
+        if shorter != left {
+            self.changed.push(Subject::Priority);
+        }
     }
 
     fn restore_party(&mut self, id: &str, anonymous_id: Option<&str>) -> Option<Party> {

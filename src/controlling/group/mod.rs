@@ -22,7 +22,7 @@ use std::time::Instant;
 use self::affiliation::Affiliations;
 use self::call::Call;
 use self::emergency::Emergency;
-use self::facts::Subject;
+use self::facts::Changes;
 use super::leg::answer_other;
 use super::party::AnonymousIds;
 use super::{Actor, Context, Inbound, Mail, News, not_found};
@@ -54,7 +54,7 @@ struct Home {
     emergency: Emergency,
     anonymous_ids: AnonymousIds,
     news: News,
-    changed: Vec<Subject>,
+    changed: Changes,
 }
 
 impl Home {
@@ -166,6 +166,7 @@ impl GroupActor {
         if is_here {
             request.group = Some(home.group.id.clone());
         }
+        let changes = home.changed.count();
         let outcome = match procedure {
             _ if !is_here => Err(not_found(&home.cx, &mut request)),
             Procedure::Call => entry::handle_invite(home, call, &mut request),
@@ -177,6 +178,7 @@ impl GroupActor {
                 affiliation::handle_request(home, call.as_deref_mut(), &request)
             }
         };
+        home.news.causes.extend((home.changed.count() > changes).then_some(request.incoming.id));
         request.conclude(&mut home.agent.io, &mut home.news, outcome);
     }
 

@@ -25,7 +25,11 @@ impl GroupActor {
             (Order::Release(cause), Some(call)) => call.release(home, cause),
             (Order::Remove(_) | Order::Release(_), None) => {}
             (Order::ClearEmergency, call) => emergency::clear(home, call),
-            (Order::Restore(facts), _) => home.restore(facts),
+            (Order::Restore(facts), call) => {
+                home.restore(facts);
+                // The request that follows must not find an emergency whose TNG2 has run out.
+                emergency::handle_timeout(home, call);
+            }
             (Order::Reconfigure(cx, group), call) => reconfigure(home, call, cx, group),
             (Order::Retire(cause), call) => {
                 if let Some(call) = call {
@@ -33,7 +37,8 @@ impl GroupActor {
                 }
                 affiliation::end_subscriptions(home);
                 // What has changed so far must be saved as it is, and not as forgotten.
-                home.news.facts = home.take_changed_facts();
+                let changed = home.take_changed_facts();
+                home.news.facts.extend(changed);
                 (home.affiliations, home.emergency) = Default::default();
             }
         }

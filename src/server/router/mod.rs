@@ -111,14 +111,16 @@ impl Router {
             self.refuse_all_waiting(now, &shutting_down());
         }
         self.handle_fetch_timeout(now);
+        self.handle_saving_timeout(now);
         self.endpoint.handle_timeout(now);
         self.dispatch(now);
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
-        let (actor, News { notes, refused, facts }) = (done.id, std::mem::take(&mut done.news));
+        let (actor, News { notes, refused, facts, causes }) =
+            (done.id, std::mem::take(&mut done.news));
         self.observer.notes(&self.cx, now, notes);
-        let mut commands = Vec::with_capacity(done.commands.len());
+        self.save_turn(actor, facts, &causes);
         for command in std::mem::take(&mut done.commands) {
             match command {
                 Command::Refused(it) => {
@@ -128,18 +130,12 @@ impl Router {
                         .map(|(_, about)| about);
                     self.observer.refused(&self.cx, now, it, about);
                 }
-                command => commands.push(command),
+                command => self.carry_out_when_saved(now, actor, command),
             }
         }
-        if let Some(saving) = &mut self.saving {
-            let group = self.actors.group_of(actor).filter(|_| !facts.is_empty());
-            group
-                .into_iter()
-                .zip([facts])
-                .for_each(|(group, facts)| saving.record(group.as_str(), facts));
-            commands = saving.hold(actor, group.is_some(), commands);
+        if let Some(group) = self.actors.group_of(actor).filter(|_| !done.salvaged.is_empty()) {
+            self.groups.dormant.insert(group.clone(), std::mem::take(&mut done.salvaged));
         }
-        commands.into_iter().for_each(|command| self.endpoint.handle_command(now, command));
         if let Some(lost) = self.actors.handle_done(done) {
             tracing::error!("an actor has panicked, and its call is lost");
             let at = self.cx.date(now);

@@ -13,6 +13,7 @@ use crate::directory::{Directory, Group};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::observe::{CallStatus, Gauges};
 use crate::server::groups::Source;
+use crate::server::saving::Saving;
 use crate::sip::link::{ActorId, Tag};
 use crate::sip::refusal::Refusal;
 use crate::store::Entry;
@@ -56,6 +57,7 @@ impl Router {
                 Identity::parse(&id)
                     .map_err(|error| format!("a stored group ID is malformed: {error}"))?,
             );
+            self.saving.iter_mut().for_each(|saving| drop(saving.spelling(&id)));
             match fact {
                 Fact::Definition(Some(DefinitionFact::Deleted)) => {
                     drop(self.groups.by_api.insert(id, None))
@@ -106,6 +108,9 @@ impl Router {
 
     /// Refuses a change that could not be kept.
     fn check_saving(&self) -> Result<(), OrderError> {
+        if self.is_stopping {
+            return Err(OrderError::Stopped);
+        }
         self.saving_failure().map_or(Ok(()), |why| Err(OrderError::NotSaved(why.to_owned())))
     }
 
@@ -201,9 +206,8 @@ impl Router {
 
     /// Ends the group's emergency or imminent peril, and cancels its alerts.
     pub fn clear_emergency(&mut self, now: Instant, group: &GroupId) -> Result<(), OrderError> {
-        if let Some(actor) = self.actors.of_group(&self.group(group)?.id) {
-            self.order(now, actor, Order::ClearEmergency);
-        }
+        let actor = self.actor_of(now, self.group(group)?);
+        self.order(now, actor, Order::ClearEmergency);
         Ok(())
     }
 
@@ -262,6 +266,9 @@ impl Router {
             self.follow_directory(actor);
         }
         self.erase_dormant(&id);
+        if let Some(saving) = self.saving.as_mut().filter(|_| !must_hide) {
+            saving.forget(&id);
+        }
         self.finish_directory_change(now);
         Ok(())
     }
@@ -300,6 +307,7 @@ impl Router {
         for id in self.groups.dormant.keys().cloned().collect::<Vec<_>>() {
             self.erase_dormant(&id);
         }
+        self.saving.iter_mut().for_each(Saving::forget_all);
         self.refuse_all_waiting(now, &Refusal::new(480, "RFC 3261 21.4.18", CAUSE));
         self.groups.fetched.iter_mut().for_each(|cache| cache.sweep(|_| false));
         self.finish_directory_change(now);
