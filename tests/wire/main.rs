@@ -5,11 +5,14 @@
 #![cfg(test)]
 
 mod commands;
+mod gms;
 mod library;
 mod logging;
+mod reload;
 mod routing;
 mod shutdown;
 mod sipp;
+mod state;
 mod support;
 mod tcp;
 mod udp;

@@ -50,6 +50,6 @@ fn sighup_leaves_a_call_running() {
     let mut alice = Peer::udp_to(server.address);
     let ok = call(&mut alice, &mut bob);
     server.process.signal(Signal::SIGHUP);
-    server.logs(&["SIGHUP"]);
+    server.logs(&["reload"]);
     hang_up(&mut alice, &ok, &mut bob);
 }

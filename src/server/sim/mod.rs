@@ -10,6 +10,7 @@ mod flows;
 mod lab;
 mod log;
 mod network;
+mod outside;
 mod peer;
 mod plane;
 mod request;

@@ -8,9 +8,11 @@ use std::time::{Duration, Instant, SystemTime};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::outside::{Disk, Gms};
 use super::peer::Peer;
 use super::plane::Recorder;
 use super::{Setup, Text, schema};
+use crate::config::Config;
 use crate::floor::FloorEvent;
 use crate::server::assemble::{self, Surroundings};
 use crate::server::router::Router;
@@ -27,6 +29,8 @@ const LONGEST_DELAY_MICROS: u64 = 4000;
 pub struct Network {
     pub router: Router,
     pub plane: Recorder,
+    pub disk: Disk,
+    pub gms: Gms,
     pub peers: BTreeMap<SocketAddr, Peer>,
     /// Everything that the server has sent, lost or not, with the time of sending.
     pub sent: Vec<Text>,
@@ -53,6 +57,36 @@ enum Packet {
     ToPeer(Text),
 }
 
+fn new_router(
+    setup: &Setup,
+    config: &Config,
+    plane: &Recorder,
+    floor_events: &Arc<Mutex<Vec<(Tag, FloorEvent)>>>,
+    start: Instant,
+    rng: &mut StdRng,
+) -> Router {
+    let queue = floor_events.clone();
+    let surroundings = Surroundings {
+        bound: config.sip.listen.clone(),
+        interfaces: ["127.0.0.1/8", "192.0.2.1/24", "::1/128"]
+            .map(|net| net.parse().unwrap())
+            .into(),
+        plane: if setup.uses_configured_plane {
+            assemble::signalling_only(config)
+        } else {
+            Arc::new(plane.clone())
+        },
+        floor_events: Arc::new(move |call, event| {
+            queue.lock().map(|mut queue| queue.push((call, event))).is_ok()
+        }),
+        epoch: (start, SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
+        rng: StdRng::from_rng(rng),
+        metrics: Default::default(),
+        capture: None,
+    };
+    assemble::router(config, surroundings)
+}
+
 impl Network {
     #[expect(
         clippy::disallowed_methods,
@@ -63,28 +97,12 @@ impl Network {
         plane.get().buffers = setup.buffers;
         let mut rng = StdRng::seed_from_u64(seed.unwrap_or_default());
         let floor_events: Arc<Mutex<Vec<_>>> = Arc::default();
-        let queue = floor_events.clone();
-        let surroundings = Surroundings {
-            bound: config.sip.listen.clone(),
-            interfaces: ["127.0.0.1/8", "192.0.2.1/24", "::1/128"]
-                .map(|net| net.parse().unwrap())
-                .into(),
-            plane: if setup.uses_configured_plane {
-                assemble::signalling_only(&config)
-            } else {
-                Arc::new(plane.clone())
-            },
-            floor_events: Arc::new(move |call, event| {
-                queue.lock().map(|mut queue| queue.push((call, event))).is_ok()
-            }),
-            epoch: (start, SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)),
-            rng: StdRng::from_rng(&mut rng),
-            metrics: Default::default(),
-            capture: None,
-        };
+        let router = new_router(setup, &config, &plane, &floor_events, start, &mut rng);
         Self {
-            router: assemble::router(&config, surroundings),
+            router,
             plane,
+            disk: Disk::default(),
+            gms: Gms::default(),
             peers: BTreeMap::new(),
             sent: Vec::new(),
             now: Duration::ZERO,
@@ -101,6 +119,25 @@ impl Network {
             missing: HashMap::new(),
             floor_events,
         }
+    }
+
+    /// Kills the server, and after `downtime` starts another on the same disk.
+    pub fn restart(&mut self, setup: &Setup, downtime: Duration) {
+        self.now += downtime;
+        let setup = setup.clone().set("sip", &format!("t1 = {}", self.t1.as_secs_f64()));
+        let Self { plane, floor_events, start, rng, .. } = self;
+        self.router = new_router(&setup, &setup.config(), plane, floor_events, *start, rng);
+        self.gms.drop_fetches();
+        self.router.restore(self.start + self.now, self.disk.reopen()).unwrap();
+    }
+
+    /// Gives the router an order, with every actor at home.
+    pub fn command<T>(&mut self, order: impl FnOnce(&mut Router, Instant) -> T) -> T {
+        let now = self.start + self.now;
+        self.router.run_ready(now);
+        let outcome = order(&mut self.router, now);
+        self.settle();
+        outcome
     }
 
     pub fn unique(&mut self) -> u64 {
@@ -152,6 +189,8 @@ impl Network {
                 self.router.handle_floor_event(call, event);
             }
             self.router.handle_timeout(now);
+            self.disk.serve(&mut self.router, now);
+            self.gms.serve(&mut self.router, now);
             while let Some(output) = self.router.poll_output(now) {
                 self.perform(output);
             }
@@ -195,7 +234,8 @@ impl Network {
 
     fn next_event(&self) -> Option<Duration> {
         let packet = self.under_way.first_key_value().map(|(&(at, _), _)| at);
-        let server = self.router.poll_timeout().map(|at| at - self.start);
+        let server = [self.router.poll_timeout(), self.disk.deadline(), self.gms.deadline()];
+        let server = server.into_iter().flatten().map(|at| at - self.start);
         // Peers repeat themselves only on a lossy network.
         let peers = self.peers.values().take_while(|_| self.is_lossy).filter_map(Peer::deadline);
         packet.into_iter().chain(server).chain(peers).min()

@@ -35,8 +35,12 @@ impl Process {
         String::from_utf8_lossy(&bytes).into_owned()
     }
 
+    pub fn id(&self) -> i32 {
+        self.child.id().try_into().unwrap()
+    }
+
     pub fn signal(&self, signal: Signal) {
-        kill(Pid::from_raw(self.child.id().try_into().unwrap()), signal).unwrap();
+        kill(Pid::from_raw(self.id()), signal).unwrap();
     }
 
     pub fn has_exited(&mut self) -> bool {

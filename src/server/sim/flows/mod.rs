@@ -1,6 +1,7 @@
 //! The tests, a file for each behaviour.
 
 mod basic_call;
+mod operation;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 
