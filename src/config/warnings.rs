@@ -14,6 +14,7 @@ use crate::directory::Reach;
 use crate::sip::Transport;
 use crate::sip::flow::Hop;
 use crate::transport::ClientCertificates;
+use crate::sip::uri::parse_ip;
 
 pub(super) fn of(config: &Config) -> Vec<String> {
     let checks = [
@@ -24,6 +25,7 @@ pub(super) fn of(config: &Config) -> Vec<String> {
         relay_settings,
         no_way_back_over_tls,
         any_public_certificate,
+        token_in_the_clear,
     ];
     let mut warnings: Vec<_> = checks.iter().filter_map(|check| check(config)).collect();
     warnings.extend(config.ignored.iter().take(MOST_LISTED).cloned());
@@ -89,6 +91,14 @@ fn any_public_certificate(config: &Config) -> Option<String> {
 
 fn is_loopback(network: &IpNet) -> bool {
     network.network().is_loopback() && network.broadcast().is_loopback()
+}
+
+fn token_in_the_clear(config: &Config) -> Option<String> {
+    let gms = config.gms.as_ref().filter(|gms| gms.token.is_some())?;
+    let url = reqwest::Url::parse(&gms.xcap_root).ok().filter(|url| url.scheme() == "http")?;
+    let host = url.host_str()?;
+    let is_local = host == "localhost" || parse_ip(host).is_some_and(|ip| ip.is_loopback());
+    (!is_local).then(|| format!("gms.token goes to {host} unencrypted; use https in gms.xcap_root"))
 }
 
 fn short_sessions(config: &Config) -> Option<String> {

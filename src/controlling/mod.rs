@@ -23,14 +23,14 @@ pub(crate) use self::context::{Context, Quota, Settings};
 pub(crate) use self::group::GroupActor;
 pub(crate) use self::inbound::Inbound;
 pub(crate) use self::private::PrivateCall;
-pub(crate) use self::route::{Destination, Target, not_found, route};
+pub(crate) use self::route::{Destination, Target, not_fetched, not_found, route};
 use crate::directory::Group;
 use crate::directory::facts::Fact;
 use crate::floor::FloorEvent;
 use crate::mcptt::identity::UserId;
 use crate::observe::{About, CallStatus, Note};
 use crate::sip::agent::Agent;
-use crate::sip::link::{Input, Tag};
+use crate::sip::link::{Input, ServerId, Tag};
 
 /// What an actor is sent.
 pub(crate) enum Mail {
@@ -66,6 +66,8 @@ pub(crate) struct News {
     pub refused: Vec<(ByteString, About)>,
     /// The facts that have changed.
     pub facts: Vec<Fact>,
+    /// The requests that have changed any.
+    pub causes: Vec<ServerId>,
 }
 
 impl News {

@@ -7,12 +7,15 @@
 mod commands;
 mod dns;
 mod ims;
+mod gms;
 mod library;
 mod logging;
+mod reload;
 mod routing;
 mod service;
 mod shutdown;
 mod sipp;
+mod state;
 mod support;
 mod tcp;
 mod tls;

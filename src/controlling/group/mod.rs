@@ -23,7 +23,7 @@ use std::time::Instant;
 use self::affiliation::Affiliations;
 use self::call::Call;
 use self::emergency::Emergency;
-use self::facts::Subject;
+use self::facts::Changes;
 use super::leg::answer_other;
 use super::party::AnonymousIds;
 use super::{Actor, Context, Inbound, Mail, News, not_found};
@@ -55,7 +55,7 @@ struct Home {
     emergency: Emergency,
     anonymous_ids: AnonymousIds,
     news: News,
-    changed: Vec<Subject>,
+    changed: Changes,
 }
 
 impl Home {
@@ -91,8 +91,19 @@ impl Procedure {
     }
 }
 
+/// Why a request's group is not at hand, in words.
+pub(super) enum Absence {
+    Certain(&'static str),
+    Unknowable(String),
+}
+
 /// Runs the checks that come before the group is looked for, and refuses either way.
-pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> Refusal {
+pub(super) fn refuse_for_unknown_group(
+    cx: &Context,
+    request: &mut Inbound,
+    absence: Absence,
+) -> Refusal {
+    const CLAUSE: &str = "TS 24.379 6.3.5.2";
     let procedure = Procedure::of(request);
     let checked = match procedure {
         Procedure::Call => admission::before_the_group(cx, request, None, None).map(drop),
@@ -100,17 +111,18 @@ pub(super) fn refuse_for_unknown_group(cx: &Context, request: &mut Inbound) -> R
         Procedure::Conference => conference::before_the_group(request),
         Procedure::Affiliation => affiliation::before_the_group(request).map(drop),
     };
-    match (checked, &request.group, procedure) {
+    match (checked, absence, procedure) {
         (Err(refusal), ..) => refusal,
-        (_, None, _) => Refusal::new(
+        _ if request.group.is_none() => Refusal::new(
             400,
             "TS 24.379 6.3.1",
             "the request names no group in <mcptt-request-uri>",
         ),
+        (_, Absence::Unknowable(cause), _) => warning::NO_GROUP_DOCUMENT.refusal(CLAUSE, cause),
         (_, _, Procedure::Affiliation) => {
             Refusal::new(403, "TS 24.379 9.2.2.3.3", "there is no such group")
         }
-        _ => warning::NO_SUCH_GROUP.refusal("TS 24.379 6.3.5.2", "no such group is configured"),
+        (_, Absence::Certain(cause), _) => warning::NO_SUCH_GROUP.refusal(CLAUSE, cause),
     }
 }
 
@@ -145,6 +157,7 @@ impl GroupActor {
         if is_here {
             request.group = Some(home.group.id.clone());
         }
+        let changes = home.changed.count();
         let outcome = match procedure {
             _ if !is_here => Err(not_found(&home.cx, &mut request)),
             Procedure::Call => entry::handle_invite(home, call, &mut request),
@@ -156,6 +169,7 @@ impl GroupActor {
                 affiliation::handle_request(home, call.as_deref_mut(), &request)
             }
         };
+        home.news.causes.extend((home.changed.count() > changes).then_some(request.incoming.id));
         request.conclude(&mut home.agent.io, &mut home.news, outcome);
     }
 

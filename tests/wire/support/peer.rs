@@ -136,7 +136,14 @@ impl Peer {
     /// The next message, which must have this method or status.
     #[track_caller]
     pub fn receive(&mut self, kind: &str) -> Message {
-        let message = match &mut self.socket {
+        let message = self.receive_any();
+        assert_eq!(message.kind(), kind, "{message:#?}");
+        message
+    }
+
+    #[track_caller]
+    pub fn receive_any(&mut self) -> Message {
+        match &mut self.socket {
             Socket::Udp(socket, remote) => {
                 let mut datagram = vec![0; 1 << 16];
                 let (length, from) =
@@ -146,9 +153,7 @@ impl Peer {
             }
             Socket::Tcp(stream) => Message::read(stream),
             Socket::Tls(stream) => Message::read(stream),
-        };
-        assert_eq!(message.kind(), kind, "{message:#?}");
-        message
+        }
     }
 
     /// Whether the next thing on the connection is its end.

@@ -3,6 +3,7 @@
 mod call;
 mod events;
 mod failover;
+mod operation;
 mod priority;
 mod sip;
 mod sips;
