@@ -10,6 +10,7 @@ use super::name::Name;
 use super::syntax::{Params, Shown, is_token, number, split};
 
 pub(crate) const MAX_HEADERS: usize = 256;
+const CREDENTIALS: &str = "authorization";
 
 #[derive(Debug, Clone)]
 pub(crate) struct Head {
@@ -68,7 +69,11 @@ impl Head {
         self.lines += 1;
         let field = line.split_once(':').map(|(name, value)| (name.trim_ascii_end(), value));
         let Some((name, value)) = field.filter(|(name, _)| is_token(name)) else {
-            return deviations.note(&MALFORMED_HEADER, format!("`{}` is no header", Shown(line)));
+            // What follows this name is a credential, and must not reach the log.
+            let secret =
+                line.to_ascii_lowercase().find(CREDENTIALS).map(|at| at + CREDENTIALS.len());
+            let shown = Shown(&line[..secret.unwrap_or(line.len())]);
+            return deviations.note(&MALFORMED_HEADER, format!("`{shown}` is no header"));
         };
         if let Some(name) = Name::parse(name) {
             let from = start + line.len() - value.trim_ascii_start().len();
