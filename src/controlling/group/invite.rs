@@ -13,7 +13,7 @@ use crate::controlling::leg::{forwardable, is_unconfirmed};
 use crate::controlling::party::wants_privacy;
 use crate::floor::CallKind;
 use crate::mcptt::identity::UserId;
-use crate::observe::What;
+use crate::observe::{Note, What};
 use crate::sip::link::Tag;
 use crate::sip::message::Response;
 
@@ -79,6 +79,9 @@ impl Call {
             Err(NotSent::NoMedia(why)) => Departure::for_lack_of_media(&why),
         };
         tracing::warn!(group = %home.group.id, user = %user, cause = departure.cause, "cannot invite");
+        let note = Note::new(What::DidNotJoin, Some(user)).in_call(self.identity);
+        let note = Note { group: Some(home.group.id.clone()), ..note.because(&departure.cause) };
+        home.news.notes.push(note);
         self.note_failed_invitation(home, user, &departure);
     }
 
