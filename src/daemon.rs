@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use crate::admin::{self, Admin};
 use crate::config::Config;
 use crate::floor::FloorControl;
 use crate::server::{self, Control, Extras, Running};
@@ -10,6 +11,7 @@ use crate::server::{self, Control, Extras, Running};
 /// A server that is serving. Dropping it begins the same orderly stop as [`Server::shutdown`].
 pub struct Server {
     running: Running,
+    admin: Option<Admin>,
 }
 
 /// Why a server could not start, such as a port in use. It names the setting at fault.
@@ -37,7 +39,10 @@ impl Server {
     }
 
     pub(crate) fn launch(config: &Config, extras: Extras) -> Result<Self, StartError> {
-        Ok(Self { running: server::launch(config, extras).map_err(StartError)? })
+        let bound = config.http.as_ref().map(admin::bind).transpose().map_err(StartError)?;
+        let running = server::launch(config, extras).map_err(StartError)?;
+        let admin = bound.map(|bound| bound.serve(running.control.clone())).transpose();
+        Ok(Self { running, admin: admin.map_err(StartError)? })
     }
 
     /// The addresses in `sip.listen` as they were bound, so with the port that 0 stood for.
@@ -45,11 +50,19 @@ impl Server {
         &self.running.sip_addresses
     }
 
+    /// The address in `http.listen` as it was bound, or `None` without `[http]`.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.admin.as_ref().map(|admin| admin.address)
+    }
+
     /// Releases every call, and returns once the peers have answered or four seconds have passed.
     pub async fn shutdown(self) {
         let Running { stop, task, .. } = self.running;
         drop(stop);
         let _ = task.await;
+        if let Some(admin) = self.admin {
+            admin.stop().await;
+        }
     }
 
     pub(crate) fn control(&self) -> Control {
@@ -66,6 +79,7 @@ impl std::fmt::Debug for Server {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Server")
             .field("sip_addresses", &self.sip_addresses())
+            .field("http_address", &self.http_address())
             .finish_non_exhaustive()
     }
 }

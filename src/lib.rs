@@ -33,6 +33,7 @@
 //!
 //! The server logs through [`tracing`], and installs no subscriber itself.
 
+mod admin;
 mod cli;
 mod config;
 mod controlling;

@@ -1,5 +1,6 @@
 //! The `mcpttd` command.
 
+mod capture;
 mod init;
 mod logging;
 mod run;
@@ -40,6 +41,9 @@ enum Command {
         /// TOML files or folders of them, merged in order. Without any, the built-in example.
         #[arg(value_name = "PATH")]
         paths: Vec<PathBuf>,
+        /// Record all SIP and floor control in this file, for Wireshark. It is overwritten.
+        #[arg(long, value_name = "FILE")]
+        pcap: Option<PathBuf>,
     },
     /// Validate a configuration, and print it with every default filled in.
     Check {
@@ -59,7 +63,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let Arguments { log_format, command } = Arguments::parse();
     let outcome = match command {
-        Command::Run { paths } => run::run(&paths, log_format),
+        Command::Run { paths, pcap } => run::run(&paths, pcap.as_deref(), log_format),
         Command::Check { paths } => check(&paths),
         Command::Init { folder } => init::init(&folder),
     };

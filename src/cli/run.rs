@@ -1,27 +1,35 @@
 //! `mcpttd run`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::capture::Capture;
 use super::logging::{self, LogFormat};
 use super::{Outcome, print};
 use crate::config::Config;
 use crate::config::settings::Plane;
 use crate::daemon::Server;
 use crate::floor::speech_ports;
+use crate::server::Extras;
 
 /// Descriptors needed besides those of TCP connections and media ports.
-const SPARE_DESCRIPTORS: u64 = 256;
+const SPARE_DESCRIPTORS: u64 = 512;
+/// How long after the signal to stop a disk that is slow may still hold up the exit.
+const CAPTURE_GRACE: Duration = Duration::from_millis(4400);
 
-pub(super) fn run(paths: &[PathBuf], log_format: LogFormat) -> Outcome {
+pub(super) fn run(paths: &[PathBuf], pcap: Option<&Path>, log_format: LogFormat) -> Outcome {
     let config = Config::load(paths)?;
+    let (capture, packets) = pcap.map(Capture::open).transpose()?.unzip();
+    let extras = Extras { capture: packets, ..Extras::default() };
     let _log = logging::start(log_format)?;
     // One thread: handing a message to another would cost more than handling it does.
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(config))
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    runtime.block_on(serve(config, extras, capture))
 }
 
-async fn serve(config: Config) -> Outcome {
+async fn serve(config: Config, extras: Extras, capture: Option<Capture>) -> Outcome {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut hang_up = signal(SignalKind::hangup())?;
@@ -30,9 +38,12 @@ async fn serve(config: Config) -> Outcome {
     }
     raise_descriptor_limit(&config);
     let (psi, groups) = (config.controlling.psi.clone(), config.directory.groups().len());
-    let mut server = Server::start(config).await?;
+    let mut server = Server::launch(&config, extras)?;
+    drop(config);
+    let captured = capture.map(Capture::start).transpose()?;
+    let http = server.http_address().map(|address| format!(" http={address}")).unwrap_or_default();
     let addresses: Vec<_> = server.sip_addresses().iter().map(ToString::to_string).collect();
-    print(&format!("mcpttd ready sip={} psi={psi} groups={groups}\n", addresses.join(",")))?;
+    print(&format!("mcpttd ready sip={} psi={psi} groups={groups}{http}\n", addresses.join(",")))?;
     loop {
         tokio::select! {
             _ = terminate.recv() => break,
@@ -46,7 +57,15 @@ async fn serve(config: Config) -> Outcome {
         }
     }
     tracing::info!("shutting down");
+    let grace = tokio::time::sleep(CAPTURE_GRACE);
     server.shutdown().await;
+    if let Some(captured) = captured {
+        tokio::select! {
+            biased;
+            _ = captured => {}
+            () = grace => tracing::error!("the capture lacks its end, because its file is written too slowly"),
+        }
+    }
     Ok(())
 }
 

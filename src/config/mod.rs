@@ -147,3 +147,16 @@ pub(crate) fn group_from_toml(text: &str) -> Result<Group, ConfigError> {
         _ => Err(Place::Default.error("expected exactly one [[group]]")),
     }
 }
+
+/// Reads the keys of a `[[group]]` table from JSON. Returns a warning too if some have no effect.
+pub(crate) fn group_from_json(
+    json: &serde_json::Value,
+) -> Result<(Group, Option<String>), ConfigError> {
+    section::group::read(&input::json::node(&Place::Named("the body".into()), json)?)
+}
+
+/// What [`group_from_json`] reads back as the same group.
+pub(crate) fn group_to_json(group: &Group) -> serde_json::Value {
+    let mut file: serde_json::Value = toml::from_str(&group_to_toml(group)).unwrap_or_default();
+    file.pointer_mut("/group/0").map(serde_json::Value::take).unwrap_or_default()
+}

@@ -26,7 +26,7 @@ pub(crate) use self::private::PrivateCall;
 pub(crate) use self::route::{Destination, Target, not_found, route};
 use crate::directory::Group;
 use crate::directory::facts::Fact;
-use crate::floor::FloorEvent;
+use crate::floor::{CallPriority, FloorEvent};
 use crate::mcptt::identity::UserId;
 use crate::observe::{About, CallStatus, Note};
 use crate::sip::agent::Agent;
@@ -98,6 +98,11 @@ pub(crate) trait Actor: Send {
     /// All that it knows beyond the configuration.
     fn facts(&self) -> Vec<Fact> {
         Vec::new()
+    }
+
+    /// The priority of its group, and whether that has an alert.
+    fn distress(&self) -> (CallPriority, bool) {
+        (CallPriority::Normal, false)
     }
 
     /// Whether a new actor would be no different, so that this one can go.

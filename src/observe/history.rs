@@ -1,6 +1,7 @@
 //! The calls that are going on or were recently, refused ones too.
 
 use std::collections::{HashMap, VecDeque};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -11,9 +12,12 @@ use crate::floor::CallKind;
 use crate::mcptt::identity::{GroupId, UserId};
 use crate::sip::link::{Refused, Tag};
 use crate::sip::refusal::Refusal;
+use crate::sip::syntax::Shown;
 
 /// How many dialogs are remembered of one call. A chat call can go on for months.
 const MAX_LEGS: usize = 32 * 1024;
+/// How many departures are remembered of one call.
+const MAX_DEPARTURES: usize = 1024;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CallOutcome {
@@ -47,6 +51,8 @@ pub(crate) struct CallRecord {
     pub kind: Option<CallKind>,
     pub group: Option<GroupId>,
     pub initiator: Option<UserId>,
+    /// Where a refused request came from.
+    pub peer: Option<SocketAddr>,
     pub started: SystemTime,
     pub answered: Option<SystemTime>,
     pub ended: Option<SystemTime>,
@@ -55,8 +61,24 @@ pub(crate) struct CallRecord {
     pub cause: Option<String>,
     /// What the caller got in place of a 200.
     pub refusal: Option<Refusal>,
-    /// The Call-ID of each dialog, and whose it is.
+    /// The Call-ID of each dialog as [`Shown`] gives it, and whose it is. The caller's comes first.
     pub legs: VecDeque<(ByteString, Option<UserId>)>,
+    /// Oldest first.
+    pub departures: VecDeque<Departure>,
+}
+
+/// Someone has left the call, or never got in.
+#[derive(Debug, Clone)]
+pub(crate) struct Departure {
+    pub at: SystemTime,
+    pub user: UserId,
+    pub had_joined: bool,
+    pub cause: String,
+}
+
+/// A copy of bounded length, which does not keep the whole message alive.
+fn shown(call_id: &str) -> ByteString {
+    Shown(call_id).to_string().into()
 }
 
 impl CallRecord {
@@ -68,6 +90,7 @@ impl CallRecord {
             kind,
             group,
             initiator,
+            peer: None,
             started,
             answered,
             ended,
@@ -75,16 +98,17 @@ impl CallRecord {
             cause,
             refusal,
             legs,
+            departures: VecDeque::new(),
         }
     }
 
+    /// It must not change once the call is over, so a refusal counts whether or not there is one.
     fn size(&self) -> usize {
-        let legs: usize = self.legs.iter().map(|(call_id, _)| 64 + call_id.len()).sum();
-        size_of::<Self>()
-            + 256
-            + legs
-            + self.method.len()
-            + 2 * self.cause.as_ref().map_or(0, String::len)
+        const REFUSAL: usize = 256;
+        let legs = self.legs.iter().map(|(call_id, _)| 64 + call_id.len());
+        let departures = self.departures.iter().map(|it| 64 + it.cause.len());
+        let words = self.method.len() + 2 * self.cause.as_ref().map_or(0, String::len);
+        size_of::<Self>() + REFUSAL + words + legs.chain(departures).sum::<usize>()
     }
 }
 
@@ -125,7 +149,7 @@ impl History {
                     ..record
                 }),
             );
-            self.unanswered.extend(note.call_id.clone().map(|call_id| (call_id, tag)));
+            self.unanswered.extend(note.call_id.as_ref().map(|call_id| (shown(call_id), tag)));
         }
         let Some(record) = self.live.get_mut(&tag).map(Arc::make_mut) else { return };
         match (note.what, &note.call_id) {
@@ -136,7 +160,16 @@ impl History {
                 if record.legs.len() == MAX_LEGS {
                     record.legs.remove(1);
                 }
-                record.legs.push_back((call_id.to_string().into(), note.user.clone()));
+                record.legs.push_back((shown(call_id), note.user.clone()));
+            }
+            (What::Left | What::DidNotJoin, _) => {
+                if record.departures.len() == MAX_DEPARTURES {
+                    record.departures.pop_front();
+                }
+                let (had_joined, cause) =
+                    (note.what == What::Left, note.cause.clone().unwrap_or_default());
+                let departure = |user| Departure { at, user, had_joined, cause };
+                record.departures.extend(note.user.clone().map(departure));
             }
             (What::Joined, _) if record.answered.is_none() && note.user == record.initiator => {
                 record.answered = Some(at);
@@ -195,6 +228,7 @@ impl History {
             group,
             legs: [(refused.call_id.clone(), user.clone())].into(),
             initiator: user,
+            peer: Some(refused.flow.remote),
             ended: Some(at),
             outcome: CallOutcome::Refused,
             cause: Some(refused.refusal.cause.to_string()),
@@ -206,10 +240,12 @@ impl History {
         id
     }
 
+    /// The newest record stays even if it is over the limit alone.
     fn keep(&mut self, record: CallRecord) {
         self.bytes += record.size();
         self.past.push_back(Arc::new(record));
         while self.bytes > self.limit
+            && self.past.len() > 1
             && let Some(oldest) = self.past.pop_front()
         {
             self.bytes -= oldest.size();
@@ -218,6 +254,10 @@ impl History {
 
     pub fn live(&self, tag: Tag) -> Option<&Arc<CallRecord>> {
         self.live.get(&tag)
+    }
+
+    pub fn all_live(&self) -> impl Iterator<Item = &Arc<CallRecord>> {
+        self.live.values()
     }
 
     /// Newest first.

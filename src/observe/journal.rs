@@ -5,17 +5,16 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use bytestring::ByteString;
-
 use super::history::{About, History};
-use super::{CallRecord, Metrics, Note, Packet};
+use super::tape::Tape;
+use super::{CallRecord, Entry, Metrics, Note, Packet, Remark, Trace, Verdict};
 use crate::sip::deviation::Rule;
 use crate::sip::link::{ActorId, Refused, Report, Tag};
+use crate::sip::refusal::Refusal;
+use crate::sip::syntax::Shown;
 
 /// How many pairs of peer and rule are counted. Further ones push out the one seen longest ago.
 const MAX_DEVIATIONS: usize = 1024;
-/// How many refusals can be shown beside their messages.
-const MAX_REFUSALS: usize = 4096;
 
 /// Something that a watcher may want to hear of at once.
 #[derive(Debug, Clone)]
@@ -40,31 +39,14 @@ pub(crate) struct DeviationCount {
     /// These three are of the last time.
     pub at: SystemTime,
     pub detail: String,
-    pub call_id: ByteString,
-}
-
-/// What the journal has on one call.
-#[derive(Debug, Clone)]
-pub(crate) struct Trace {
-    pub record: Arc<CallRecord>,
-    /// All traffic from around its time, oldest first. Picking the call's own out is left to the
-    /// reader's thread, so that no message is parsed or indexed for the journal's sake.
-    pub packets: Vec<Packet>,
-    pub refusals: Vec<Refused>,
-    /// Its first messages have been pushed out.
-    pub is_cut: bool,
+    pub call_id: String,
 }
 
 #[derive(Debug)]
 pub(crate) struct Journal {
     pub metrics: Metrics,
     history: History,
-    packets: VecDeque<Packet>,
-    packet_bytes: usize,
-    packet_limit: usize,
-    /// The time of the newest packet that was pushed out.
-    forgotten_until: Option<SystemTime>,
-    refusals: VecDeque<Refused>,
+    tape: Tape,
     deviations: BTreeMap<(IpAddr, &'static str), DeviationCount>,
     /// Emptied after each step of the router.
     events: VecDeque<(SystemTime, Event)>,
@@ -73,30 +55,12 @@ pub(crate) struct Journal {
 impl Journal {
     /// `limit` is in bytes, for traffic and records together.
     pub fn new(limit: usize, metrics: Metrics) -> Self {
-        let (packets, forgotten_until, refusals, deviations, events) = Default::default();
-        let (history, packet_limit) = (History::new(limit / 8), limit - limit / 8);
-        Self {
-            metrics,
-            history,
-            packets,
-            packet_bytes: 0,
-            packet_limit,
-            forgotten_until,
-            refusals,
-            deviations,
-            events,
-        }
+        let (history, tape) = (History::new(limit / 8), Tape::new(limit - limit / 8));
+        Self { metrics, history, tape, deviations: BTreeMap::new(), events: VecDeque::new() }
     }
 
     pub fn packet(&mut self, packet: Packet) {
-        self.packet_bytes += packet.size();
-        self.packets.push_back(packet);
-        while self.packet_bytes > self.packet_limit
-            && let Some(oldest) = self.packets.pop_front()
-        {
-            self.packet_bytes -= oldest.size();
-            self.forgotten_until = Some(oldest.at);
-        }
+        self.tape.push(Entry::Packet(packet));
     }
 
     pub fn note(&mut self, at: SystemTime, note: Note) {
@@ -104,14 +68,17 @@ impl Journal {
         self.events.push_back((at, Event::Note(note)));
     }
 
-    pub fn refused(&mut self, at: SystemTime, refused: Refused, about: Option<&About>) {
+    pub fn refused(&mut self, at: SystemTime, mut refused: Refused, about: Option<&About>) {
+        // The headers and bodies of its response are on the tape already, and may be large.
+        let full = &refused.refusal;
+        let bare = Refusal::new(full.status, full.clause, full.cause.clone());
+        refused.refusal = full.warning.into_iter().fold(bare, Refusal::warning);
+
         self.metrics.count_refusal(refused.refusal.status, refused.refusal.warning);
         let record = (!refused.is_in_dialog)
             .then(|| self.history.refuse(at, &refused, about, &self.metrics));
-        if self.refusals.len() == MAX_REFUSALS {
-            self.refusals.pop_front();
-        }
-        self.refusals.push_back(refused.clone());
+        let (remote, call_id) = (refused.flow.remote, refused.call_id.to_string());
+        self.remark(Remark { at, remote, call_id, verdict: Verdict::Refused(refused.clone()) });
         self.events.push_back((at, Event::Refused { refused, record }));
     }
 
@@ -120,7 +87,9 @@ impl Journal {
             let (peer, rule) = (flow.remote.ip(), deviation.rule);
             self.metrics.count_deviation(rule.id);
             let count = self.deviations.get(&(peer, rule.id)).map_or(1, |known| known.count + 1);
-            let call_id = call_id.chars().take(256).collect::<String>().into();
+            let (call_id, verdict) =
+                (Shown(call_id).to_string(), Verdict::Deviates(deviation.clone()));
+            self.remark(Remark { at, remote: flow.remote, call_id: call_id.clone(), verdict });
             let latest =
                 DeviationCount { peer, rule, count, at, detail: deviation.detail.clone(), call_id };
             if count == 1 {
@@ -135,6 +104,10 @@ impl Journal {
         }
     }
 
+    fn remark(&mut self, remark: Remark) {
+        self.tape.push(Entry::Remark(Box::new(remark)));
+    }
+
     pub fn directory_changed(&mut self, at: SystemTime) {
         self.events.push_back((at, Event::DirectoryChanged));
     }
@@ -147,9 +120,10 @@ impl Journal {
         }
     }
 
-    /// Forgets past calls and deviations, so that what comes next stands alone. Metrics go on.
+    /// Forgets past calls, traffic and deviations, so that what comes next stands alone. Metrics go on.
     pub fn clear(&mut self) {
         self.history.clear_past();
+        self.tape.clear();
         self.deviations.clear();
     }
 
@@ -157,8 +131,9 @@ impl Journal {
         self.events.pop_front()
     }
 
-    pub fn live_call(&self, id: Tag) -> Option<Arc<CallRecord>> {
-        self.history.live(id).cloned()
+    /// In no order.
+    pub fn live_calls(&self) -> Vec<Arc<CallRecord>> {
+        self.history.all_live().cloned().collect()
     }
 
     /// Newest first.
@@ -170,21 +145,13 @@ impl Journal {
         self.deviations.values().cloned().collect()
     }
 
-    pub fn trace(&self, id: &str) -> Option<Trace> {
-        // A request is here a moment before its call starts, and the last repeats of a BYE come well after its end.
-        const BEFORE: std::time::Duration = std::time::Duration::from_secs(40);
-        const AFTER: std::time::Duration = std::time::Duration::from_secs(200);
+    /// A live or a past call.
+    pub fn record(&self, id: &str) -> Option<Arc<CallRecord>> {
         let live = Tag::parse(id).and_then(|tag| self.history.live(tag));
-        let record = live.or_else(|| self.history.past().find(|record| *record.id == *id))?.clone();
-        let is_near = |packet: &&Packet| {
-            packet.at + BEFORE >= record.started
-                && record.ended.is_none_or(|ended| packet.at <= ended + AFTER)
-        };
-        Some(Trace {
-            packets: self.packets.iter().filter(is_near).cloned().collect(),
-            refusals: self.refusals.iter().cloned().collect(),
-            is_cut: self.forgotten_until.is_some_and(|forgotten| forgotten >= record.started),
-            record,
-        })
+        live.or_else(|| self.history.past().find(|record| *record.id == *id)).cloned()
+    }
+
+    pub fn trace(&self, id: &str) -> Option<Trace> {
+        self.record(id).map(|record| self.tape.trace(record))
     }
 }

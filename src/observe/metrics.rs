@@ -8,6 +8,9 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
+use super::{CallOutcome, kind_name};
+use crate::floor::CallKind;
+
 type Labelled<const N: usize> = Family<[(&'static str, &'static str); N], Counter>;
 
 /// Clones count together.
@@ -39,7 +42,16 @@ pub(crate) struct Gauges {
 
 impl Default for Metrics {
     fn default() -> Self {
-        let (calls, refusals, deviations, panics) = Default::default();
+        let (calls, refusals, deviations, panics): (Labelled<2>, _, _, _) = Default::default();
+        // A series that begins at 1 would hide its first call from `rate`.
+        for kind in [CallKind::Prearranged, CallKind::Broadcast, CallKind::Chat, CallKind::Private]
+        {
+            for outcome in [CallOutcome::Completed, CallOutcome::Failed, CallOutcome::Refused] {
+                drop(
+                    calls.get_or_create(&[("kind", kind_name(kind)), ("outcome", outcome.name())]),
+                );
+            }
+        }
         let setup_seconds = Histogram::new(exponential_buckets(0.001, 2.0, 16));
         let floor_grant_seconds = Histogram::new(exponential_buckets(0.000_05, 3.0, 13));
         Self { calls, refusals, deviations, panics, setup_seconds, floor_grant_seconds }
@@ -67,7 +79,7 @@ impl Metrics {
         self.panics.inc();
     }
 
-    /// The OpenMetrics text, which Prometheus reads too.
+    /// Prometheus's text format 0.0.4.
     pub fn to_text(&self, gauges: &Gauges) -> String {
         let mut registry = Registry::with_prefix("mcpttd");
         registry.register("calls", "Calls that are over, by kind and outcome", self.calls.clone());
@@ -123,7 +135,7 @@ impl Metrics {
             registry.register(name, help, ConstGauge::new(value as i64));
         }
         let mut text = String::new();
-        let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
+        let _ = prometheus_client::encoding::prometheus_text::encode(&mut text, &registry);
         text
     }
 }

@@ -5,14 +5,18 @@ mod history;
 mod journal;
 mod metrics;
 mod note;
+mod pcap;
 mod status;
+mod tape;
 mod traffic;
 
 pub(crate) use self::history::{About, CallOutcome, CallRecord};
-pub(crate) use self::journal::{DeviationCount, Event, Journal, Trace};
+pub(crate) use self::journal::{DeviationCount, Event, Journal};
 pub(crate) use self::metrics::{Gauges, Metrics};
 pub(crate) use self::note::{Note, What};
+pub(crate) use self::pcap::Pcap;
 pub(crate) use self::status::{CallStatus, ParticipantState, ParticipantStatus};
+pub(crate) use self::tape::{Entry, Own, Remark, Trace, Verdict};
 pub(crate) use self::traffic::{Carrier, FloorPacket, Packet, log_message};
 
 use crate::floor::{CallKind, CallPriority};

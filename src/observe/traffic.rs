@@ -1,6 +1,7 @@
 //! Signalling as it was on the wire, less the secrets in it.
 
 use std::borrow::Cow;
+use std::hash::Hash;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -9,7 +10,13 @@ use bytes::Bytes;
 use memchr::memmem;
 
 use crate::sip::Transport;
+use crate::sip::deviation::Deviations;
 use crate::sip::flow::Flow;
+use crate::sip::head::{Head, body_start};
+use crate::sip::name::Name;
+use crate::sip::syntax::Shown;
+
+const TOKEN: &str = "mcptt-access-token";
 
 #[derive(Debug, Clone)]
 pub(crate) struct Packet {
@@ -62,6 +69,18 @@ impl Packet {
         }
     }
 
+    /// The Call-ID of a SIP message as [`Shown`] gives it, or an empty text.
+    pub(super) fn call_id(&self) -> String {
+        let head = self.bytes.slice(..body_start(&self.bytes, 0).unwrap_or(self.bytes.len()));
+        let head = Head::parse(head, &mut Deviations::default());
+        Shown(head.get(Name::CallId).unwrap_or_default()).to_string()
+    }
+
+    /// What a retransmission has in common with its original.
+    pub(super) fn fingerprint(&self) -> impl Hash + Eq + '_ {
+        (self.is_sent, self.remote, &self.bytes)
+    }
+
     pub fn size(&self) -> usize {
         size_of::<Self>() + self.bytes.len()
     }
@@ -69,6 +88,14 @@ impl Packet {
 
 /// Writes stars over credentials, access tokens and SRTP keys. Every length stays right.
 fn without_secrets(message: &[u8]) -> Cow<'_, [u8]> {
+    // A body in UTF-16 reads as ASCII once its zeros are out of the way.
+    if memchr::memchr(0, message).is_some() {
+        let narrow: Vec<u8> = message.iter().copied().filter(|&byte| byte != 0).collect();
+        let mut masked = message.to_vec();
+        let places = masked.iter_mut().filter(|byte| **byte != 0);
+        places.zip(&*without_secrets(&narrow)).for_each(|(place, byte)| *place = *byte);
+        return Cow::Owned(masked);
+    }
     let lower = message.to_ascii_lowercase();
     let mut masked = Cow::Borrowed(message);
     let mut mask = |range: std::ops::Range<usize>| {
@@ -77,9 +104,6 @@ fn without_secrets(message: &[u8]) -> Cow<'_, [u8]> {
             .filter(|byte| !byte.is_ascii_whitespace())
             .for_each(|byte| *byte = b'*');
     };
-    let after = |from: usize, text: &[u8]| {
-        memmem::find(&lower[from..], text).map(|at| from + at + text.len())
-    };
     // A folded header goes on in the next line.
     let line_end = |from: usize| {
         let mut ends = memchr::memchr_iter(b'\n', &lower[from..]).map(|at| from + at);
@@ -87,18 +111,22 @@ fn without_secrets(message: &[u8]) -> Cow<'_, [u8]> {
     };
     for start in ["\nauthorization", "\nproxy-authorization", "\na=crypto"] {
         for at in memmem::find_iter(&lower, start).map(|at| at + 1) {
-            let end = line_end(at);
-            mask(after(at, b":").map_or(end, |colon| colon.min(end))..end);
+            let value = at + start.len() - 1;
+            let colon = lower[value..].iter().take_while(|byte| b" \t:".contains(byte)).count();
+            mask(value + colon..line_end(at));
         }
     }
     // The element may stand in a body as it is, or escaped in a URI or another body. So all is masked
-    // from its first name to its second but the tags themselves, and to the end if there is no second.
-    let mut from = 0;
-    while let Some(start) = after(from, b"mcptt-access-token") {
-        let end = after(start, b"mcptt-access-token");
-        from = end.unwrap_or(lower.len());
-        let mut is_in_tag = lower[start..from].contains(&b'<');
-        for at in start..end.map_or(from, |end| end - "mcptt-access-token".len()) {
+    // from its name to that of an end tag but the tags themselves, and to the end if there is none.
+    let mut names = memmem::find_iter(&lower, TOKEN);
+    while let Some(start) = names.next().map(|at| at + TOKEN.len()) {
+        let tag = lower[start..].split_inclusive(|byte| b"<>".contains(byte)).next();
+        if tag.is_some_and(|tag| tag.ends_with(b"/>")) {
+            continue;
+        }
+        let end = names.find(|&at| opens_end_tag(&lower[..at])).unwrap_or(lower.len());
+        let mut is_in_tag = lower[start..end].contains(&b'<');
+        for at in start..end {
             match lower[at] {
                 b'<' if !lower[at..].starts_with(b"<![cdata[") => is_in_tag = true,
                 b'>' if is_in_tag => is_in_tag = false,
@@ -108,6 +136,14 @@ fn without_secrets(message: &[u8]) -> Cow<'_, [u8]> {
         }
     }
     masked
+}
+
+/// Whether a name that follows this text is that of an end tag, with or without a prefix.
+fn opens_end_tag(before: &[u8]) -> bool {
+    let is_in_prefix = |byte: &&u8| byte.is_ascii_alphanumeric() || b":-_.%".contains(byte);
+    let prefix = before.iter().rev().take(64).take_while(is_in_prefix).count();
+    let (rest, prefix) = before.split_at(before.len() - prefix);
+    rest.ends_with(b"/") || memmem::find(prefix, b"%2f").is_some()
 }
 
 /// Logs a whole message at debug level. Each line is indented, so that no peer can fake a log line.
@@ -138,6 +174,15 @@ mod tests {
                 "X\r\nAUTHORIZATION : Digest s3\r\n cret\r\nTo: b\r\n",
                 "X\r\nAUTHORIZATION : ****** **\r\n ****\r\nTo: b\r\n",
             ),
+            ("X\r\nAuthorization Bearer s3:x\r\n", "X\r\nAuthorization ****** ****\r\n"),
+            (
+                "<mcptt-access-token /><a>b</a><mcptt-access-token>s3</mcptt-access-token>",
+                "<mcptt-access-token /><a>b</a><mcptt-access-token>**</mcptt-access-token>",
+            ),
+            (
+                "<!-- mcptt-access-token --><mcptt-access-token>s3</mcptt-access-token>",
+                "<!-- mcptt-access-token --><mcptt-access-token>**</mcptt-access-token>",
+            ),
             ("X\r\nProxy-Authorization:s3cret", "X\r\nProxy-Authorization:******"),
             (
                 "X\r\na=crypto:1 inline:s3cret\r\na=ptime:20",
@@ -161,9 +206,18 @@ mod tests {
         }
     }
 
+    #[test]
+    fn a_token_in_utf_16_is_masked() {
+        let wide = |text: &str| {
+            let xml = format!("<mcptt-access-token>{text}</mcptt-access-token>");
+            xml.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()
+        };
+        assert_eq!(without_secrets(&wide("s3cret")), wide("******"));
+    }
+
     proptest! {
         #[test]
-        fn masking_keeps_the_length(message in "(\n|\r\n |authorization|:|mcptt-access-token|<|>|x){0,16}") {
+        fn masking_keeps_the_length(message in "(\n|\r\n |authorization|:|mcptt-access-token|<|>|/|x){0,16}") {
             prop_assert_eq!(without_secrets(message.as_bytes()).len(), message.len());
         }
     }

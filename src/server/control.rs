@@ -6,12 +6,15 @@ use std::time::{Instant, SystemTime};
 use tokio::sync::{Mutex, broadcast, mpsc, oneshot, watch};
 
 use super::observer::Events;
-use super::router::{GroupsView, OrderError, Router};
+use super::router::{Activity, GroupState, OrderError, Router};
 use crate::config::Config;
 use crate::directory::Group;
 use crate::mcptt::identity::{GroupId, UserId};
 use crate::media::Monitor;
 use crate::observe::{CallRecord, CallStatus, DeviationCount, Event, Journal, Metrics, Trace};
+
+/// How many groups or calls one job looks at, so that signalling has its turns during a long list.
+const PORTION: usize = 64;
 
 /// Runs on the router between two rounds of turns.
 pub(super) type Job = Box<dyn FnOnce(&mut Router, Instant) + Send>;
@@ -30,8 +33,11 @@ pub(crate) struct Control {
     pub(super) config: Arc<Mutex<Config>>,
 }
 
-/// A live call, and its record if the server keeps a journal.
-pub(crate) type LiveCall = (CallStatus, Option<Arc<CallRecord>>);
+pub(crate) struct CallState {
+    pub record: Arc<CallRecord>,
+    /// While it is going on, with the time that its timers count from.
+    pub live: Option<(CallStatus, Instant)>,
+}
 
 impl Control {
     async fn ask<T: Send + 'static>(
@@ -63,6 +69,22 @@ impl Control {
         failure.map_or(Ok(result), |why| Err(OrderError::NotSaved(why)))
     }
 
+    /// Asks about each of `items`, a portion at a time. Those without an answer are left out.
+    async fn ask_each<I: Clone + Send + 'static, T: Send + 'static>(
+        &self,
+        items: &[I],
+        job: fn(&Router, Instant, I) -> Option<T>,
+    ) -> Result<Vec<T>, OrderError> {
+        let mut answers = Vec::with_capacity(items.len());
+        for portion in items.chunks(PORTION).map(<[I]>::to_vec) {
+            let each = move |router: &mut Router, now| {
+                portion.into_iter().filter_map(|item| job(router, now, item)).collect::<Vec<_>>()
+            };
+            answers.extend(self.ask(each).await?);
+        }
+        Ok(answers)
+    }
+
     async fn read_journal<T: Default + Send + 'static>(
         &self,
         read: impl FnOnce(&Journal) -> T + Send + 'static,
@@ -87,22 +109,46 @@ impl Control {
         self.events.subscribe()
     }
 
-    /// Every group, or only this one.
-    pub async fn groups(&self, only: Option<GroupId>) -> Result<GroupsView, OrderError> {
-        self.ask(move |router, _| router.groups(only.as_ref())).await
+    /// In no order.
+    pub async fn group_ids(&self) -> Result<Vec<GroupId>, OrderError> {
+        self.ask(|router, _| router.group_ids()).await
     }
 
-    /// The live calls, and the time that their timers count from.
-    pub async fn calls(&self) -> Result<(Vec<LiveCall>, Instant), OrderError> {
-        self.ask(|router, now| {
-            (router.calls().into_iter().map(|call| with_record(router, call)).collect(), now)
+    /// In no order, and only of groups in which something may be going on.
+    pub async fn activities(&self) -> Result<Vec<Activity>, OrderError> {
+        self.ask(|router, _| router.activities()).await
+    }
+
+    /// Those of them that are still there.
+    pub async fn groups(&self, ids: &[GroupId]) -> Result<Vec<GroupState>, OrderError> {
+        self.ask_each(ids, |router, _, id| router.group_state(&id).ok()).await
+    }
+
+    pub async fn group(&self, id: GroupId) -> Result<GroupState, OrderError> {
+        self.ask(move |router, _| router.group_state(&id)).await?
+    }
+
+    /// In no order.
+    pub async fn live_calls(&self) -> Result<Vec<Arc<CallRecord>>, OrderError> {
+        self.read_journal(Journal::live_calls).await
+    }
+
+    /// Those of them that are still going on.
+    pub async fn calls(&self, ids: &[Arc<str>]) -> Result<Vec<CallState>, OrderError> {
+        self.ask_each(ids, |router, now, id| {
+            let live = Some((router.call(&id).ok()?, now));
+            Some(CallState { record: router.journal()?.record(&id)?, live })
         })
         .await
     }
 
-    pub async fn call(&self, id: String) -> Result<(LiveCall, Instant), OrderError> {
-        self.ask(move |router, now| router.call(&id).map(|call| (with_record(router, call), now)))
-            .await?
+    /// A live or a past call.
+    pub async fn call(&self, id: String) -> Result<CallState, OrderError> {
+        self.ask(move |router, now| {
+            let record = router.journal().and_then(|it| it.record(&id)).ok_or_else(no_call)?;
+            Ok(CallState { record, live: router.call(&id).ok().map(|status| (status, now)) })
+        })
+        .await?
     }
 
     /// Newest first.
@@ -112,10 +158,7 @@ impl Control {
 
     /// For a live or a past call.
     pub async fn trace(&self, id: String) -> Result<Trace, OrderError> {
-        let trace = self.read_journal(move |journal| journal.trace(&id)).await?;
-        trace.ok_or_else(|| {
-            OrderError::NotFound("no call has this ID, or it is too long ago".to_owned())
-        })
+        self.read_journal(move |journal| journal.trace(&id)).await?.ok_or_else(no_call)
     }
 
     pub async fn deviations(&self) -> Result<Vec<DeviationCount>, OrderError> {
@@ -179,7 +222,6 @@ impl Control {
     }
 }
 
-fn with_record(router: &Router, call: CallStatus) -> LiveCall {
-    let record = router.journal().and_then(|journal| journal.live_call(call.id));
-    (call, record)
+fn no_call() -> OrderError {
+    OrderError::NotFound("no call has this ID, or it is too long ago".to_owned())
 }

@@ -39,17 +39,11 @@ impl Groups {
         self.find(id).map(|(group, _)| group)
     }
 
-    /// The configured ones in their order, then the others by ID.
-    pub fn all(&self) -> Vec<(Arc<Group>, Source)> {
-        let configured = self
-            .configured
-            .groups()
-            .iter()
-            .filter(|group| self.by_api.is_empty() || !self.by_api.contains_key(&group.id));
-        let mut made: Vec<_> =
-            self.by_api.values().flatten().map(|group| (group.clone(), Source::Api)).collect();
-        made.sort_by(|(a, _), (b, _)| a.id.as_str().cmp(b.id.as_str()));
-        configured.map(|group| (group.clone(), Source::Configuration)).chain(made).collect()
+    /// In no order.
+    pub fn ids(&self) -> impl Iterator<Item = &GroupId> {
+        let configured = self.configured.groups().iter().map(|group| &group.id);
+        let made = self.by_api.values().flatten().map(|group| &group.id);
+        configured.filter(|id| self.by_api.is_empty() || !self.by_api.contains_key(id)).chain(made)
     }
 
     pub fn len(&self) -> usize {

@@ -21,10 +21,10 @@ use tokio::sync::{Mutex, mpsc, oneshot, watch};
 use tokio::task::JoinHandle;
 
 use self::assemble::Surroundings;
-pub(crate) use self::control::{Control, LiveCall};
+pub(crate) use self::control::{CallState, Control};
 use self::driver::{Driver, Inputs};
 pub(crate) use self::groups::Source;
-pub(crate) use self::router::{GroupState, GroupsView, OrderError};
+pub(crate) use self::router::{Activity, GroupState, OrderError};
 use crate::config::Config;
 use crate::config::settings::Plane;
 use crate::floor::FloorControl;

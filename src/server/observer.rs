@@ -53,7 +53,8 @@ impl Observer {
                 is_sent,
                 [local, flow.remote],
                 Carrier::Sip(flow.transport),
-                bytes.clone(),
+                // A buffer has spare room, which would be kept without being counted.
+                Bytes::copy_from_slice(bytes),
             ));
         }
     }

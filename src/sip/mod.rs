@@ -21,7 +21,7 @@ pub(crate) mod name;
 pub(crate) mod refusal;
 pub(crate) mod screen;
 pub(crate) mod session;
-mod status;
+pub(crate) mod status;
 pub(crate) mod subscription;
 pub(crate) mod syntax;
 pub(crate) mod timer;

@@ -4,6 +4,7 @@ pub(super) mod document;
 mod encoding;
 pub(super) mod environment;
 pub(super) mod files;
+pub(super) mod json;
 
 use std::borrow::Cow;
 

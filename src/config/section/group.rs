@@ -34,7 +34,7 @@ const PREARRANGED_ONLY: [&str; 5] =
     ["min_to_start", "required_timeout", "on_required_timeout", "hang_time", "ends_with_initiator"];
 
 /// The group, and a warning if some of its settings have no effect.
-pub(super) fn read(node: &Node) -> Result<(Group, Option<String>)> {
+pub(in crate::config) fn read(node: &Node) -> Result<(Group, Option<String>)> {
     let id = KEYS.required(node, "id", uri::group_id)?;
     // Defaults depend on the kind. A wrong one is reported below, along with any other fault.
     let kind = node.get("kind").and_then(|kind| keyword(kind).ok());

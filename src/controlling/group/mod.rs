@@ -28,6 +28,7 @@ use super::party::AnonymousIds;
 use super::{Actor, Context, Inbound, Mail, News, not_found};
 use crate::directory::facts::Fact;
 use crate::directory::{Group, Right};
+use crate::floor::CallPriority;
 use crate::mcptt::identity::UserId;
 use crate::mcptt::{conference as conference_info, warning};
 use crate::observe::{CallStatus, Note};
@@ -264,6 +265,10 @@ impl Actor for GroupActor {
 
     fn facts(&self) -> Vec<Fact> {
         self.home.all_facts()
+    }
+
+    fn distress(&self) -> (CallPriority, bool) {
+        (self.home.emergency.priority(), !self.home.emergency.alerts.is_empty())
     }
 
     fn is_blank(&self) -> bool {

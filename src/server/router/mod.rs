@@ -11,7 +11,7 @@ use ipnet::IpNet;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-pub(crate) use self::orders::{GroupState, GroupsView, OrderError};
+pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
 use super::groups::Groups;

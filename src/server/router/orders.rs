@@ -1,7 +1,6 @@
 //! What an operator can ask of the router. Each of these needs every actor at home, and has had its
 //! full effect when it returns.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -10,6 +9,7 @@ use crate::config;
 use crate::controlling::{Mail, Order};
 use crate::directory::facts::{DefinitionFact, Fact};
 use crate::directory::{Directory, Group};
+use crate::floor::CallPriority;
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::observe::{CallStatus, Gauges};
 use crate::server::groups::Source;
@@ -34,17 +34,22 @@ pub(crate) enum OrderError {
     Stopped,
 }
 
-/// Every group, and the state of those that have any.
-#[derive(Debug, Default)]
-pub(crate) struct GroupsView {
-    pub groups: Vec<(Arc<Group>, Source)>,
-    pub states: HashMap<GroupId, GroupState>,
-}
-
-#[derive(Debug, Default)]
+/// A group that is served.
+#[derive(Debug)]
 pub(crate) struct GroupState {
+    pub group: Arc<Group>,
+    pub source: Source,
     pub facts: Vec<Fact>,
     pub call: Option<Tag>,
+}
+
+/// What is going on in a group.
+#[derive(Debug)]
+pub(crate) struct Activity {
+    pub group: GroupId,
+    pub has_call: bool,
+    pub priority: CallPriority,
+    pub has_alert: bool,
 }
 
 impl Router {
@@ -93,10 +98,7 @@ impl Router {
     }
 
     fn group(&self, id: &GroupId) -> Result<Arc<Group>, OrderError> {
-        self.groups
-            .get(id)
-            .cloned()
-            .ok_or_else(|| OrderError::NotFound(format!("there is no group {id}")))
+        self.groups.get(id).cloned().ok_or_else(|| no_group(id))
     }
 
     /// Refuses a change that could not be kept.
@@ -104,27 +106,25 @@ impl Router {
         self.saving_failure().map_or(Ok(()), |why| Err(OrderError::NotSaved(why.to_owned())))
     }
 
-    pub fn groups(&self, only: Option<&GroupId>) -> GroupsView {
-        let (groups, actors) = match only {
-            Some(id) => (
-                self.groups
-                    .find(id)
-                    .map(|(group, source)| (group.clone(), source))
-                    .into_iter()
-                    .collect(),
-                self.actors.of_group(id).into_iter().collect(),
-            ),
-            None => (self.groups.all(), self.actors.ids()),
-        };
-        let state = |id| {
-            let (actor, group) = self.actors.at_home(id)?;
-            Some((group?.clone(), GroupState { facts: actor.facts(), call: actor.call() }))
-        };
-        GroupsView { groups, states: actors.into_iter().filter_map(state).collect() }
+    pub fn group_ids(&self) -> Vec<GroupId> {
+        self.groups.ids().cloned().collect()
     }
 
-    pub fn calls(&self) -> Vec<CallStatus> {
-        self.actors.ids().into_iter().filter_map(|id| self.actors.at_home(id)?.0.status()).collect()
+    /// Of each group that has an actor. Nothing is going on in the others.
+    pub fn activities(&self) -> Vec<Activity> {
+        let actors = self.actors.ids().into_iter().filter_map(|id| self.actors.at_home(id));
+        let activities = actors.filter_map(|(actor, group)| {
+            let ((priority, has_alert), has_call) = (actor.distress(), actor.call().is_some());
+            Some(Activity { group: group?.clone(), has_call, priority, has_alert })
+        });
+        activities.collect()
+    }
+
+    pub fn group_state(&self, id: &GroupId) -> Result<GroupState, OrderError> {
+        let (group, source) = self.groups.find(id).ok_or_else(|| no_group(id))?;
+        let actor = self.actors.of_group(id).and_then(|actor| self.actors.at_home(actor));
+        let (facts, call) = actor.map(|(it, _)| (it.facts(), it.call())).unwrap_or_default();
+        Ok(GroupState { group: group.clone(), source, facts, call })
     }
 
     pub fn call(&self, id: &str) -> Result<CallStatus, OrderError> {
@@ -322,4 +322,8 @@ impl Router {
         let at = self.cx.date(now);
         self.observer.with_journal(|journal| journal.directory_changed(at));
     }
+}
+
+fn no_group(id: &GroupId) -> OrderError {
+    OrderError::NotFound(format!("there is no group {id}"))
 }
