@@ -5,6 +5,7 @@
 #![cfg(test)]
 
 mod commands;
+mod http;
 mod library;
 mod logging;
 mod routing;

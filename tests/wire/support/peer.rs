@@ -101,7 +101,14 @@ impl Peer {
     /// The next message, which must have this method or status.
     #[track_caller]
     pub fn receive(&mut self, kind: &str) -> Message {
-        let message = match &mut self.socket {
+        let message = self.next();
+        assert_eq!(message.kind(), kind, "{message:#?}");
+        message
+    }
+
+    #[track_caller]
+    pub fn next(&mut self) -> Message {
+        match &mut self.socket {
             Socket::Udp(socket, remote) => {
                 let mut datagram = vec![0; 1 << 16];
                 let (length, from) =
@@ -110,9 +117,7 @@ impl Peer {
                 Message::read(&mut &datagram[..length])
             }
             Socket::Tcp(stream) => Message::read(stream),
-        };
-        assert_eq!(message.kind(), kind, "{message:#?}");
-        message
+        }
     }
 
     /// Whether the next thing on the connection is its end.
