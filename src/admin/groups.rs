@@ -101,7 +101,10 @@ impl From<&GroupState> for Group {
         Self {
             id: group.id.to_string(),
             kind: if group.kind == GroupKind::Chat { "chat" } else { "prearranged" },
-            source: if *source == Source::Api { "api" } else { "configuration" },
+            source: match source {
+                Source::Configuration => "configuration",
+                Source::Api => "api",
+            },
             disabled: group.disabled,
             member_count: group.members.iter().len(),
             affiliated_count: members(state).filter(|&(_, is_affiliated, _)| is_affiliated).count(),

@@ -1,21 +1,17 @@
-//! A live call at one moment.
+//! A live call at one moment. What never changes in it is in its record.
 
 use std::time::Instant;
 
 use bytestring::ByteString;
 
-use crate::floor::{CallKind, CallPriority};
-use crate::mcptt::identity::{GroupId, UserId};
+use crate::floor::CallPriority;
+use crate::mcptt::identity::UserId;
 use crate::sip::link::Tag;
 
 #[derive(Debug, Clone)]
 pub(crate) struct CallStatus {
     /// The session identity.
     pub id: Tag,
-    pub kind: CallKind,
-    /// `None` for a private call.
-    pub group: Option<GroupId>,
-    pub initiator: UserId,
     pub priority: CallPriority,
     pub participants: Vec<ParticipantStatus>,
     pub talker: Option<UserId>,

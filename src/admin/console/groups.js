@@ -103,7 +103,7 @@ function detail(group, members) {
       {},
       distress(group),
       facts([
-        ["defined by", group.source === "api" ? "the API" : "the configuration"],
+        ["source", group.source],
         ...settings.map(([key, value]) => /** @type {[string, string]} */ ([key, [value].flat().join(", ")])),
       ]),
     ),

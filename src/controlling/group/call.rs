@@ -231,9 +231,6 @@ impl Call {
         });
         CallStatus {
             id: self.identity,
-            kind: self.kind,
-            group: Some(home.group.id.clone()),
-            initiator: self.initiator.clone(),
             priority: home.emergency.priority(),
             participants: participants.collect(),
             talker: talker.and_then(user),

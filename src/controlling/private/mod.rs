@@ -15,7 +15,7 @@ use super::party::AnonymousIds;
 use super::priority::Notice;
 use super::{Actor, Context, Inbound, Mail, News, Order, not_found};
 use crate::floor::stream::Media;
-use crate::floor::{CallKind, FloorEvent, FloorStatus};
+use crate::floor::{FloorEvent, FloorStatus};
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::warning::NO_CONFERENCE_EVENTS;
 use crate::observe::{CallStatus, Note, ParticipantState, What};
@@ -199,9 +199,6 @@ impl Call {
             if self.has_callee { ParticipantState::Joined } else { ParticipantState::Invited };
         CallStatus {
             id: self.identity,
-            kind: CallKind::Private,
-            group: None,
-            initiator: self.legs[CALLER].user().clone(),
             priority: self.notice.priority,
             participants: vec![self.legs[CALLER].status(caller), self.legs[CALLEE].status(callee)],
             talker: talker.and_then(user),

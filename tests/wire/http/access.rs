@@ -26,7 +26,7 @@ fn with_a_token_only_the_consoles_files_and_the_health_check_are_open() {
             ["Bearer", "Bearer s3cret", &format!("Bearer {TOKEN}x"), &format!("Basic {TOKEN}")]
         {
             let response = lab.http.with(&format!("Authorization: {wrong}")).ask(request);
-            let response = response.is_problem(401, "http.token");
+            let response = response.has_problem(401, "http.token");
             assert!(response.header("www-authenticate").unwrap().starts_with("Bearer"));
             assert!(!response.text().contains("s3cret"));
         }
@@ -41,7 +41,7 @@ fn with_a_token_only_the_consoles_files_and_the_health_check_are_open() {
         lab.http.with(&format!("Authorization: bearer {TOKEN}")).with("Host: lab.example.org");
     assert_eq!(owner.get("groups")[0]["id"], "sip:rescue@example.org");
     owner.with("Origin: https://lab.example.org").ask("GET /metrics").is(200);
-    owner.with("Origin: http://other.example.org").ask("GET /metrics").is_problem(403, "origin");
+    owner.with("Origin: http://other.example.org").ask("GET /metrics").has_problem(403, "origin");
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn without_a_token_only_a_loopback_host_is_served() {
         "192.0.2.1",
         "",
     ] {
-        ask(host).is_problem(403, "Host");
+        ask(host).has_problem(403, "Host");
     }
 }
 
@@ -77,7 +77,7 @@ fn a_page_from_another_origin_can_neither_drive_nor_read_nor_frame_it() {
         for request in
             [&delete, "POST /api/v1/reset", "GET /api/v1/events", "OPTIONS /api/v1/groups"]
         {
-            let response = lab.http.with(header).ask(request).is_problem(403, "another origin");
+            let response = lab.http.with(header).ask(request).has_problem(403, "another origin");
             assert_eq!(response.header("access-control-allow-origin"), None);
         }
     }
@@ -96,7 +96,7 @@ fn a_page_from_another_origin_can_neither_drive_nor_read_nor_frame_it() {
 fn followers_of_the_events_are_limited_and_one_who_leaves_makes_room() {
     let lab = Lab::start("");
     let mut followers: Vec<_> = (0..32).map(|_| lab.http.events().unwrap()).collect();
-    lab.http.ask("GET /api/v1/events").is_problem(503, "32 clients");
+    lab.http.ask("GET /api/v1/events").has_problem(503, "32 clients");
     lab.http.ask("GET /healthz").is(200);
     followers.pop();
     wait_for("room for a follower", || lab.http.events());
@@ -106,7 +106,7 @@ fn followers_of_the_events_are_limited_and_one_who_leaves_makes_room() {
 fn a_body_and_a_head_have_limits() {
     let lab = Lab::start("");
     let put = format!("PUT /api/v1/groups/{}", encoded("large"));
-    lab.http.send(&put, &" ".repeat((4 << 20) + 1)).is_problem(413, "4 MiB");
+    lab.http.send(&put, &" ".repeat((4 << 20) + 1)).has_problem(413, "4 MiB");
     lab.http.with(&"X: y\r\n".repeat(200)).ask("GET /healthz").is(431);
 }
 
@@ -154,7 +154,7 @@ async fn the_library_serves_http_only_when_asked_and_until_shutdown() {
     let http = Client::new(server.http_address().unwrap());
     let mut idle = TcpStream::connect(http.address).unwrap();
     let health = tokio::task::spawn_blocking(move || {
-        http.ask("POST /api/v1/reload").is_problem(422, "not loaded from files");
+        http.ask("POST /api/v1/reload").has_problem(422, "not loaded from files");
         http.ask("GET /healthz").text()
     });
     assert_eq!(health.await.unwrap(), "ok\n");

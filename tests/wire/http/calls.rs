@@ -53,9 +53,9 @@ fn a_released_call_sends_bye_to_all_and_moves_to_the_history() {
     assert!(call["state"] == "completed" && call["cause"] == "released by the operator", "{call}");
     assert_eq!(lab.http.get("history"), json!([call]));
     assert_eq!(lab.http.get("history?state=failed,refused"), json!([]));
-    lab.http.ask(&format!("DELETE /api/v1/{path}")).is_problem(404, "no call");
+    lab.http.ask(&format!("DELETE /api/v1/{path}")).has_problem(404, "no call");
     for route in ["", "/ladder", "/pcap"] {
-        lab.http.ask(&format!("GET /api/v1/calls/%C3%A9{route}")).is_problem(404, "no call");
+        lab.http.ask(&format!("GET /api/v1/calls/%C3%A9{route}")).has_problem(404, "no call");
     }
 }
 
@@ -70,7 +70,7 @@ fn a_participant_is_removed_by_their_own_or_their_anonymous_id() {
     lab.http.order("DELETE", &alice);
     lab.alice.sip.grant("BYE");
     assert_eq!(column(&lab.http.get(&path)["participants"], "user"), ids(["bob", "carol"]));
-    lab.http.ask(&format!("DELETE /api/v1/{alice}")).is_problem(404, "not in this call");
+    lab.http.ask(&format!("DELETE /api/v1/{alice}")).has_problem(404, "not in this call");
 
     lab.http.order("DELETE", &format!("{path}/participants/{}", encoded("bob")));
     lab.bob.sip.grant("BYE");
@@ -175,7 +175,7 @@ fn the_history_keeps_to_its_bytes_and_forgets_the_oldest_first() {
     for _ in 0..MIB / 8 / 256 {
         lab.alice.is_refused("nowhere", &[], "404");
     }
-    lab.http.ask("GET /api/v1/calls/refused-100").is_problem(404, "too long ago");
+    lab.http.ask("GET /api/v1/calls/refused-100").has_problem(404, "too long ago");
     assert_eq!(lab.http.get("history")[0]["id"], "refused-612");
     assert_eq!(lab.http.get(&live)["state"], "live");
 }

@@ -119,7 +119,7 @@ impl Response {
 
     /// Checks the form of RFC 9457, and that the detail has these words.
     #[track_caller]
-    pub fn is_problem(self, status: u16, words: &str) -> Self {
+    pub fn has_problem(self, status: u16, words: &str) -> Self {
         let response = self.is(status);
         assert_eq!(response.header("content-type"), Some("application/problem+json"));
         let problem = response.json();

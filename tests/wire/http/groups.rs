@@ -28,7 +28,7 @@ fn groups_are_listed_by_id_and_can_be_searched_and_paged() {
     for (query, words) in
         [("limit=-1", "limit"), ("serch=a", "search"), ("state=busy", "emergency")]
     {
-        lab.http.ask(&format!("GET /api/v1/groups?{query}")).is_problem(400, words);
+        lab.http.ask(&format!("GET /api/v1/groups?{query}")).has_problem(400, words);
     }
 }
 
@@ -63,7 +63,7 @@ fn an_unknown_or_malformed_id_gets_a_problem_that_names_it() {
         ("DELETE", &format!("{rescue}/affiliations/dave"), 400, "`dave`"),
         ("GET", "groups/%ff", 400, "UTF-8"),
     ] {
-        lab.http.ask(&format!("{method} /api/v1/{path}")).is_problem(status, words);
+        lab.http.ask(&format!("{method} /api/v1/{path}")).has_problem(status, words);
     }
 }
 
@@ -117,11 +117,11 @@ fn a_bad_definition_is_refused_with_the_key_at_fault_and_changes_nothing() {
         (json!({"id": "sip:other@example.org"}), "id: sip:other@example.org is not"),
         (json!([]), "expected a table"),
     ] {
-        put(&lab, "rescue", body).is_problem(422, words);
+        put(&lab, "rescue", body).has_problem(422, words);
     }
-    put(&lab, "alice", "{}").is_problem(422, "needs an ID of its own");
-    put(&lab, "rescue", "members = []").is_problem(400, "not JSON");
-    put(&lab, "rescue", "[".repeat(10_000)).is_problem(400, "not JSON");
+    put(&lab, "alice", "{}").has_problem(422, "needs an ID of its own");
+    put(&lab, "rescue", "members = []").has_problem(400, "not JSON");
+    put(&lab, "rescue", "[".repeat(10_000)).has_problem(400, "not JSON");
     assert_eq!(lab.http.get(&group("rescue")), before);
 
     let accepted = put(&lab, "chat", json!({"kind": "chat", "hang_time": 5})).is(201).json();

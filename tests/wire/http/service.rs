@@ -18,7 +18,7 @@ fn the_openapi_document_the_manual_and_the_server_have_the_same_routes() {
         let operations = item.as_object().unwrap();
         let methods: BTreeSet<_> = operations.keys().map(|method| method.to_uppercase()).collect();
         let refusal = lab.http.ask(&format!("PATCH {}", path.replace(['{', '}'], "")));
-        let refusal = refusal.is_problem(405, "this route takes only");
+        let refusal = refusal.has_problem(405, "this route takes only");
         let allowed = refusal.header("allow").unwrap().split(',').filter(|it| *it != "HEAD");
         assert_eq!(allowed.map(str::to_owned).collect::<BTreeSet<_>>(), methods, "{path}");
         for operation in operations.values() {
@@ -40,7 +40,7 @@ fn the_openapi_document_the_manual_and_the_server_have_the_same_routes() {
         assert!(document.pointer(pointer).is_some(), "{pointer}");
     }
     for unknown in ["/api/v1/nothing", "/api/v1/groups/", "/console/nothing.js"] {
-        lab.http.ask(&format!("GET {unknown}")).is_problem(404, "no such");
+        lab.http.ask(&format!("GET {unknown}")).has_problem(404, "no such");
     }
 }
 
@@ -99,7 +99,7 @@ fn a_reload_is_all_or_nothing_and_calls_go_on() {
     lab.call(&[]);
     let new = "[[group]]\nid = 'sip:new@example.org'\n";
     std::fs::write(lab.path("more.toml"), format!("{new}[[group]]\nid = 7")).unwrap();
-    lab.http.ask("POST /api/v1/reload").is_problem(422, "more.toml:4: group.id");
+    lab.http.ask("POST /api/v1/reload").has_problem(422, "more.toml:4: group.id");
     assert_eq!(column(&lab.http.get("groups"), "id"), ids(["rescue"]));
 
     std::fs::write(lab.path("more.toml"), format!("{new}[sip]\nstrict = true")).unwrap();
