@@ -8,6 +8,7 @@ mod commands;
 mod dns;
 mod ims;
 mod gms;
+mod http;
 mod library;
 mod logging;
 mod reload;

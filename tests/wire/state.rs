@@ -152,7 +152,7 @@ fn fill_the_disk(site: &Site, server: &Daemon, peer: &mut Peer) -> usize {
     limit_file_size(server, size);
     let is_refused = |&user: &usize| {
         affiliate(peer, user);
-        peer.receive_any().kind() == "500"
+        peer.next().kind() == "500"
     };
     let count = (0..USERS).find(is_refused).expect("the disk fills");
     server.logs(&["ERROR", "the state cannot be written", "state.redb", "File too large"]);
@@ -162,7 +162,7 @@ fn fill_the_disk(site: &Site, server: &Daemon, peer: &mut Peer) -> usize {
 
 fn limit_file_size(server: &Daemon, size: u64) {
     let (_, hard) = Resource::FSIZE.get().unwrap();
-    rlimit::prlimit(server.process.id(), Resource::FSIZE, Some((size.min(hard), hard)), None)
+    rlimit::prlimit(server.process.id().as_raw(), Resource::FSIZE, Some((size.min(hard), hard)), None)
         .unwrap();
 }
 

@@ -5,6 +5,7 @@ mod encoding;
 pub(super) mod environment;
 pub(super) mod files;
 pub(super) mod group_document;
+pub(super) mod json;
 
 use std::borrow::Cow;
 use std::sync::Arc;

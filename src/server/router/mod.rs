@@ -14,7 +14,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use self::fetching::LOBBY;
-pub(crate) use self::orders::{GroupState, GroupsView, OrderError};
+pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
 use super::groups::Groups;

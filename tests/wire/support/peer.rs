@@ -136,13 +136,13 @@ impl Peer {
     /// The next message, which must have this method or status.
     #[track_caller]
     pub fn receive(&mut self, kind: &str) -> Message {
-        let message = self.receive_any();
+        let message = self.next();
         assert_eq!(message.kind(), kind, "{message:#?}");
         message
     }
 
     #[track_caller]
-    pub fn receive_any(&mut self) -> Message {
+    pub fn next(&mut self) -> Message {
         match &mut self.socket {
             Socket::Udp(socket, remote) => {
                 let mut datagram = vec![0; 1 << 16];
