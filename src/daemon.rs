@@ -53,7 +53,7 @@ impl Server {
     /// The same for `tls.listen`.
     pub fn tls_addresses(&self) -> &[SocketAddr] {
         &self.running.tls_addresses
-}
+    }
 
     /// The address in `http.listen` as it was bound, or `None` without `[http]`.
     pub fn http_address(&self) -> Option<SocketAddr> {

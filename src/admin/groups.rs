@@ -27,7 +27,7 @@ pub(super) struct Group {
     id: String,
     /// `prearranged` or `chat`.
     kind: &'static str,
-    /// Where its definition comes from: `configuration` or `api`.
+    /// Where its definition comes from: `configuration`, `api` or `gms`.
     source: &'static str,
     disabled: bool,
     member_count: usize,
@@ -104,6 +104,7 @@ impl From<&GroupState> for Group {
             source: match source {
                 Source::Configuration => "configuration",
                 Source::Api => "api",
+                Source::Gms => "gms",
             },
             disabled: group.disabled,
             member_count: group.members.iter().len(),

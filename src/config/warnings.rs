@@ -13,8 +13,8 @@ use super::value::duration;
 use crate::directory::Reach;
 use crate::sip::Transport;
 use crate::sip::flow::Hop;
-use crate::transport::ClientCertificates;
 use crate::sip::uri::parse_ip;
+use crate::transport::ClientCertificates;
 
 pub(super) fn of(config: &Config) -> Vec<String> {
     let checks = [

@@ -49,7 +49,9 @@ impl Agent {
         } else if self.subscriptions.contains_key(&tag) {
             self.with_subscription(tag, |subscription, io| subscription.handle_input(io, input));
         } else if let Input::Request(incoming, _) = input {
-            let reply = incoming.refusal(&Refusal::no_dialog(), &self.io.settings.domain);
+            let (reply, refused) =
+                incoming.refusal(&Refusal::no_dialog(), &self.io.settings.domain);
+            self.io.command(Command::Refused(refused));
             self.io.command(Command::ReplyOnce(reply));
         }
     }

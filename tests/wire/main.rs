@@ -6,9 +6,9 @@
 
 mod commands;
 mod dns;
-mod ims;
 mod gms;
 mod http;
+mod ims;
 mod library;
 mod logging;
 mod reload;

@@ -162,8 +162,13 @@ fn fill_the_disk(site: &Site, server: &Daemon, peer: &mut Peer) -> usize {
 
 fn limit_file_size(server: &Daemon, size: u64) {
     let (_, hard) = Resource::FSIZE.get().unwrap();
-    rlimit::prlimit(server.process.id().as_raw(), Resource::FSIZE, Some((size.min(hard), hard)), None)
-        .unwrap();
+    rlimit::prlimit(
+        server.process.id().as_raw(),
+        Resource::FSIZE,
+        Some((size.min(hard), hard)),
+        None,
+    )
+    .unwrap();
 }
 
 #[test]

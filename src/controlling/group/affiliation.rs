@@ -208,7 +208,7 @@ pub(super) fn set(home: &mut Home, call: Option<&mut Call>, user: &UserId, is_af
 /// Stores a record, and does all that follows from it.
 fn update(
     home: &mut Home,
-    call: Option<&mut Call>,
+    mut call: Option<&mut Call>,
     user: &UserId,
     record: Record,
     p_id: Option<String>,
@@ -229,10 +229,11 @@ fn update(
             *pending = p_id.clone().or(pending.take());
         }
     }
+    follow_change(home, call.as_deref_mut(), user, was);
     if has_further_client {
         home.tell_outstanding_alerts(user);
+        call.into_iter().for_each(|call| call.invite_newcomer(home, user));
     }
-    follow_change(home, call, user, was);
 }
 
 /// Tells whoever must know of a member's affiliation, and brings the call in line with it.
@@ -249,7 +250,7 @@ pub(super) fn follow_change(home: &mut Home, call: Option<&mut Call>, user: &Use
     if was {
         call.follow_deaffiliation(home, user);
     }
-    if has_new_client {
+    if is && !was {
         call.invite_newcomer(home, user);
     }
 }

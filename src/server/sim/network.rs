@@ -72,7 +72,10 @@ fn new_router(
 ) -> Router {
     let queue = floor_events.clone();
     let surroundings = Surroundings {
-        bound: (config.sip.listen.iter()).chain(config.tls.iter().flat_map(|tls| &tls.listen)).copied().collect(),
+        bound: (config.sip.listen.iter())
+            .chain(config.tls.iter().flat_map(|tls| &tls.listen))
+            .copied()
+            .collect(),
         interfaces: ["127.0.0.1/8", "192.0.2.1/24", "::1/128"]
             .map(|net| net.parse().unwrap())
             .into(),

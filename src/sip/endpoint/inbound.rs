@@ -239,7 +239,7 @@ impl Endpoint {
             return self.reply(now, reply);
         }
         server.machine.terminate();
-        let way_back = server.way_back;
+        let way_back = server.way_back.clone();
         self.send_back(way_back, reply.bytes.clone());
         self.settle_server(reply.id.slot);
     }

@@ -42,7 +42,8 @@ fn a_call_waits_for_its_document_which_is_then_cached_and_later_revalidated() {
         }
         assert_eq!(statuses(lab), [200, 304]);
         assert_eq!(lab.log().matches("asks for protection").count(), 1);
-        assert_eq!(lab.network().router.groups(None).groups[0].1, Source::Gms);
+        let known = lab.network().router.group_ids();
+        assert_eq!(lab.network().router.group_state(&known[0]).unwrap().source, Source::Gms);
         lab.expect_nothing_left();
     });
 }

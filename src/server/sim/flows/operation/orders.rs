@@ -4,7 +4,7 @@ use super::*;
 use crate::server::Source;
 
 fn call_id(lab: &Lab) -> String {
-    lab.network().router.calls()[0].id.to_string()
+    lab.network().router.group_state(&group_id("fire")).unwrap().call.unwrap().to_string()
 }
 
 fn affiliate(lab: &Lab, user: &str, is: bool) -> Result<(), OrderError> {
@@ -95,14 +95,10 @@ fn a_group_of_the_api_replaces_a_configured_one_and_outlasts_a_reload() {
         assert_eq!(put_group(lab, group("fire", &["alice", "bob"])), Ok(false));
         carol.receives("BYE");
         reload(lab, &Setup::fire(TRIO).group("ems", TRIO));
-        let view = lab.network().router.groups(None);
-        let listed: Vec<_> =
-            view.groups.iter().map(|(it, source)| (it.id.clone(), *source)).collect();
-        assert_eq!(
-            listed,
-            [(group_id("ems"), Source::Configuration), (group_id("fire"), Source::Api)]
-        );
-        assert!(view.states[&group_id("fire")].call.is_some());
+        let state = |name| lab.network().router.group_state(&group_id(name)).unwrap();
+        assert_eq!(state("ems").source, Source::Configuration);
+        assert_eq!(state("fire").source, Source::Api);
+        assert!(state("fire").call.is_some());
         assert_eq!(lab.network().router.gauges().groups, 2);
     });
 }

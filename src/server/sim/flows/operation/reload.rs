@@ -141,6 +141,6 @@ fn a_group_that_comes_back_while_its_old_call_is_still_ending_takes_a_new_one() 
         reload(lab, &Setup::pair());
         call_with(lab, ["bob"]);
         bob.respond_to(&bye, 200).send();
-        assert_eq!(lab.network().router.calls().len(), 1);
+        assert_eq!(lab.network().router.gauges().calls, 1);
     });
 }

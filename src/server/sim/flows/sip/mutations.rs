@@ -99,7 +99,7 @@ const REQUEST: &str = "INVITE sip:a@[::1]:5060;x=%41 SIP/2.0\r\n\
 
 /// Reads a message, and checks the response that it would get.
 fn check_reading(bytes: Vec<u8>, transport: Transport) {
-    let flow = Flow { listener: 0, transport, remote: "127.0.0.1:5071".parse().unwrap() };
+    let flow = Flow::new(0, transport, "127.0.0.1:5071".parse().unwrap());
     let respond = |head: &Head, refusal: &Refusal| {
         let writer = Writer::response(
             head,

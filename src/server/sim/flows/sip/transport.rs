@@ -13,7 +13,10 @@ fn add_host(lab: &Lab, name: &str, addresses: &[&str]) {
 fn close_connection(user: &User) {
     user.vanish();
     user.with_peer(|peer| peer.takes_tcp = false);
-    user.lab.network().arrive(seconds(0.0), Arrival::Closed(user.address));
+    user.lab.network().arrive(
+        seconds(0.0),
+        Arrival::Closed(crate::sip::flow::Flow::new(0, crate::sip::Transport::Tcp, user.address)),
+    );
     user.lab.network().settle();
 }
 
