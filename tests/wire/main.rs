@@ -11,6 +11,7 @@ mod http;
 mod ims;
 mod library;
 mod logging;
+mod manual;
 mod reload;
 mod routing;
 mod service;
