@@ -8,6 +8,7 @@ mod commands;
 mod http;
 mod library;
 mod logging;
+mod media;
 mod routing;
 mod shutdown;
 mod sipp;

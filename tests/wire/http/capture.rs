@@ -12,7 +12,23 @@ use super::lab::{Lab, TOKEN};
 use super::phone::Phone;
 use crate::support::{Daemon, LOCALHOST, Peer, Process, config, mcpttd, wait_for};
 
-/// The transport and the name of each SIP and floor control message. No packet may be at fault.
+/// These fields of each packet, with tabs between them. No packet may be at fault.
+#[track_caller]
+pub fn decode(file: &Path, fields: &[&str]) -> Vec<String> {
+    let faults = ["_ws.malformed", "tcp.analysis.flags"];
+    let mut tshark = Command::new("tshark");
+    tshark.args(["-n", "-T", "fields", "-r"]).arg(file);
+    // A peer's port is any that the system picks, and may be that of another protocol.
+    tshark.args(["-oudp.try_heuristic_first:TRUE", "-otcp.try_heuristic_first:TRUE"]);
+    tshark.args(fields.iter().chain(&faults).flat_map(|field| ["-e", field]));
+    let output = tshark.output().expect("tests/run installs tshark");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let rows = String::from_utf8(output.stdout).unwrap();
+    let no_fault = "\t".repeat(faults.len());
+    rows.lines().map(|row| row.strip_suffix(&no_fault).expect(&rows).to_owned()).collect()
+}
+
+/// The transport and the name of each SIP and floor control message.
 #[track_caller]
 pub fn dissect(file: &Path) -> Vec<String> {
     let fields = [
@@ -23,18 +39,9 @@ pub fn dissect(file: &Path) -> Vec<String> {
         "rtcp.app.name",
         "rtcp.app.subtype",
     ];
-    let faults = ["_ws.malformed", "tcp.analysis.flags"];
-    let mut tshark = Command::new("tshark");
-    tshark.args(["-n", "-T", "fields", "-r"]).arg(file);
-    // A peer's port is any that the system picks, and may be that of another protocol.
-    tshark.args(["-oudp.try_heuristic_first:TRUE", "-otcp.try_heuristic_first:TRUE"]);
-    tshark.args(fields.iter().chain(&faults).flat_map(|field| ["-e", field]));
-    let output = tshark.output().expect("tests/run installs tshark");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let rows = String::from_utf8(output.stdout).unwrap();
-    assert!(rows.lines().all(|row| row.ends_with(&"\t".repeat(faults.len()))), "{rows}");
     let words = |row: &str| row.split_whitespace().collect::<Vec<_>>().join(" ");
-    rows.lines()
+    decode(file, &fields)
+        .iter()
         .map(|row| words(row).replacen("17 ", "udp ", 1).replacen("6 ", "tcp ", 1))
         .collect()
 }
@@ -43,7 +50,7 @@ fn count(messages: &[String], name: &str) -> usize {
     messages.iter().filter(|message| *message == name).count()
 }
 
-fn recording(file: &Path) -> Command {
+pub fn recording(file: &Path) -> Command {
     let mut command = mcpttd();
     command.args(["run", "--pcap"]).arg(file);
     command

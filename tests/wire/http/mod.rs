@@ -3,11 +3,11 @@
 mod access;
 mod browser;
 mod calls;
-mod capture;
+pub mod capture;
 mod client;
 mod console;
 mod groups;
 mod lab;
 mod metrics;
-mod phone;
+pub mod phone;
 mod service;

@@ -1,16 +1,22 @@
-//! A user with SIP and floor control.
+//! A user with SIP, floor control and speech.
 
 use std::net::{SocketAddr, UdpSocket};
 
-use crate::support::{LOCALHOST, Message, PATIENCE, Peer};
+use crate::support::{LOCALHOST, Message, PATIENCE, Peer, uninterrupted};
 
 /// Subtypes of TS 24.380 8.2.2.
 pub mod floor {
     pub const REQUEST: u8 = 0;
     pub const GRANTED: u8 = 1;
     pub const TAKEN: u8 = 2;
+    pub const DENY: u8 = 3;
     pub const RELEASE: u8 = 4;
+    pub const IDLE: u8 = 5;
+    pub const REVOKE: u8 = 6;
     pub const QUEUE_POSITION_INFO: u8 = 9;
+    pub const ACK: u8 = 10;
+    /// Added to a subtype.
+    pub const ASKS_FOR_ACK: u8 = 0x10;
 }
 
 /// Pieces of a message to replace, each with its replacement.
@@ -30,11 +36,30 @@ pub const EMERGENCY: Edits<'_> = &[
 pub const NO_NAMESPACE: Edits<'_> = &[(" xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"", "")];
 
 pub struct Phone {
-    pub name: &'static str,
+    pub name: String,
     pub sip: Peer,
-    floor: UdpSocket,
+    pub floor: UdpSocket,
+    pub speech: UdpSocket,
+    /// The payload type and the encoding in its SDP.
+    pub format: (u8, &'static str),
+    pub direction: &'static str,
+    pub floor_params: &'static str,
     /// The server's floor control port in the last call.
     pub floor_server: Option<SocketAddr>,
+    pub speech_server: Option<SocketAddr>,
+}
+
+pub fn media_socket() -> UdpSocket {
+    let socket = UdpSocket::bind(LOCALHOST).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket
+}
+
+#[track_caller]
+pub fn next_packet(socket: &UdpSocket) -> Vec<u8> {
+    let mut packet = [0; 4096];
+    let length = uninterrupted(|| socket.recv(&mut packet)).expect("a packet");
+    packet[..length].to_vec()
 }
 
 /// Puts Content-Length right too.
@@ -50,26 +75,40 @@ pub fn edited(message: &str, edits: Edits<'_>) -> String {
 }
 
 impl Phone {
-    pub fn new(name: &'static str, sip: Peer) -> Self {
-        let floor = UdpSocket::bind(LOCALHOST).unwrap();
-        floor.set_read_timeout(Some(PATIENCE)).unwrap();
-        Self { name, sip, floor, floor_server: None }
+    pub fn new(name: &str, sip: Peer) -> Self {
+        Self {
+            name: name.to_owned(),
+            sip,
+            floor: media_socket(),
+            speech: media_socket(),
+            format: (97, "AMR-WB/16000/1"),
+            direction: "sendrecv",
+            floor_params: "mc_queueing",
+            floor_server: None,
+            speech_server: None,
+        }
     }
 
-    fn floor_lines(&self) -> String {
-        let port = self.floor.local_addr().unwrap().port();
-        format!("m=application {port} udp MCPTT\r\na=fmtp:MCPTT mc_queueing\r\n")
+    fn media_lines(&self) -> String {
+        let Self { format: (number, encoding), direction, floor_params, .. } = self;
+        let [speech, floor] = [&self.speech, &self.floor].map(|it| it.local_addr().unwrap().port());
+        format!(
+            "m=audio {speech} RTP/AVP {number}\r\ni=speech\r\na=rtpmap:{number} {encoding}\r\n\
+             a={direction}\r\nm=application {floor} udp MCPTT\r\na=fmtp:MCPTT {floor_params}\r\n"
+        )
     }
 
-    fn note_floor_server(&mut self, message: &Message) {
+    fn note_server(&mut self, message: &Message) {
         let value = |start| message.body.split_once(start)?.1.split_whitespace().next();
-        let address = value("c=IN IP4 ").zip(value("m=application "));
-        self.floor_server = address.map(|(ip, port)| format!("{ip}:{port}").parse().unwrap());
+        [self.speech_server, self.floor_server] = ["m=audio ", "m=application "]
+            .map(|line| Some(format!("{}:{}", value("c=IN IP4 ")?, value(line)?).parse().unwrap()));
     }
 
     pub fn invitation(&mut self, group: &str, edits: Edits<'_>) -> String {
-        let (from, floor) = (format!("<sip:{}@", self.name), self.floor_lines());
-        let own = [("<sip:alice@", &*from), ("m=application 6002 udp MCPTT\r\n", &*floor)];
+        let (from, media) = (format!("<sip:{}@", self.name), self.media_lines());
+        let usual = "m=audio 6000 RTP/AVP 97\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000/1\r\n\
+                     m=application 6002 udp MCPTT\r\n";
+        let own = [("<sip:alice@", &*from), (usual, &*media)];
         edited(&self.sip.invitation(group), &[&own, edits].concat())
     }
 
@@ -83,7 +122,7 @@ impl Phone {
     #[track_caller]
     pub fn confirm(&mut self) -> Message {
         let ok = self.sip.confirm();
-        self.note_floor_server(&ok);
+        self.note_server(&ok);
         ok
     }
 
@@ -115,9 +154,8 @@ impl Phone {
             ["Via", "From", "To", "Call-ID", "CSeq"].map(|name| invite.header(name));
         let sdp = format!(
             "Content-Type: application/sdp\r\nContent-Length: 0\r\n\r\n\
-             v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n\
-             m=audio 6000 RTP/AVP 97\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000/1\r\n{}",
-            self.floor_lines()
+             v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n{}",
+            self.media_lines()
         );
         let rest = if status.starts_with("200") { &sdp } else { "Content-Length: 0\r\n\r\n" };
         let response = format!(
@@ -133,7 +171,7 @@ impl Phone {
     #[track_caller]
     pub fn answer(&mut self, status: &str) -> Message {
         let invite = self.sip.receive("INVITE");
-        self.note_floor_server(&invite);
+        self.note_server(&invite);
         self.respond(&invite, status);
         self.sip.receive("ACK");
         invite
@@ -147,11 +185,11 @@ impl Phone {
 
     /// Waits for a floor control message, and passes over others.
     #[track_caller]
-    pub fn hears(&self, subtype: u8) {
-        let mut packet = [0xff; 1500];
-        while packet[0] & 0x0f != subtype {
-            if let Err(error) = self.floor.recv(&mut packet) {
-                assert_eq!(error.kind(), std::io::ErrorKind::Interrupted, "no subtype {subtype}");
+    pub fn hears(&self, subtype: u8) -> Vec<u8> {
+        loop {
+            let packet = next_packet(&self.floor);
+            if packet[0] & 0x0f == subtype {
+                return packet;
             }
         }
     }

@@ -10,7 +10,7 @@ mod wait;
 pub use self::daemon::{Daemon, mcpttd};
 pub use self::loopback::{Loopback, Transport, is_listening};
 pub use self::message::Message;
-pub use self::peer::{Listener, Peer};
+pub use self::peer::{Listener, Peer, uninterrupted};
 pub use self::process::Process;
 pub use self::wait::{PATIENCE, wait_for};
 

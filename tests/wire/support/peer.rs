@@ -218,7 +218,7 @@ impl Peer {
         assert_eq!(self.receive("200").header("CSeq"), "2 BYE");
     }
 
-    fn send_in_dialog(&mut self, ok: &Message, method: &str, cseq: u32) {
+    pub fn send_in_dialog(&mut self, ok: &Message, method: &str, cseq: u32) {
         let start = self.start(method, ok.contact());
         let dialog = copy(ok, &["From", "To", "Call-ID"]);
         self.send(format!("{start}{dialog}CSeq: {cseq} {method}\r\nContent-Length: 0\r\n\r\n"));
@@ -255,7 +255,7 @@ fn copy(message: &Message, names: &[&str]) -> String {
 }
 
 /// A read with a time-out is not restarted after a signal, such as the SIGCHLD of another test.
-fn uninterrupted<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+pub fn uninterrupted<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     loop {
         match read() {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
