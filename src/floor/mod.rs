@@ -69,6 +69,11 @@ pub trait FloorSession: Send {
     /// Lets a participant in, now that both sides' SDP is known.
     fn add(&mut self, now: Instant, participant: &Participant) -> Grant;
 
+    /// The SDP answer has left for a participant whose [`Grant::holds_messages`].
+    fn answered(&mut self, now: Instant, participant: ParticipantId) {
+        let _ = (now, participant);
+    }
+
     /// Applies a later offer and answer: other addresses, hold, or the floor request of an upgrade.
     fn change(&mut self, now: Instant, participant: &Participant) -> Grant;
 
@@ -218,6 +223,8 @@ pub struct Grant {
     pub is_granted: bool,
     /// The SSRC for their speech (`mc_ssrc`).
     pub ssrc: Option<u32>,
+    /// Their floor control messages wait for [`FloorSession::answered`].
+    pub holds_messages: bool,
 }
 
 /// Why a media plane cannot do what it was asked. The text goes to the log and to the peer.

@@ -22,6 +22,8 @@ pub struct Participant {
     pub is_initiator: bool,
     /// Was answered before anyone else had joined, so their speech must be buffered.
     pub is_unconfirmed: bool,
+    /// Has yet to be sent our SDP, and so would not know where a floor control message is from.
+    pub awaits_answer: bool,
     /// May listen but not talk.
     pub is_receive_only: bool,
     /// Their priority in the group. Higher wins.
@@ -101,6 +103,7 @@ impl Participant {
             is_dispatcher: false,
             is_initiator: n == 1,
             is_unconfirmed: false,
+            awaits_answer: false,
             is_receive_only: false,
             priority: 10,
             speech: SpeechStream {

@@ -73,7 +73,7 @@ impl FloorSession for Session {
 
     fn change(&mut self, _: Instant, participant: &Participant) -> Grant {
         let is_granted = participant.floor_request.is_some() && !participant.is_receive_only;
-        Grant { is_granted, ssrc: None }
+        Grant { is_granted, ..Grant::default() }
     }
 
     fn remove(&mut self, _: Instant, _: ParticipantId) {}

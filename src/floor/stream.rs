@@ -1,7 +1,8 @@
 //! Offer and answer for one participant, kept in step with the media plane (RFC 3264, TS 24.380 14).
 
+use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorChannel, FloorControl, FloorRequest, FloorSession,
@@ -15,6 +16,10 @@ use crate::mcptt::sdp::{
 };
 use crate::sip::body::Part;
 use crate::sip::deviation::Deviations;
+use crate::sip::timer::earliest;
+
+/// What a turn has written leaves before the next turn, and so before any later time comes.
+const NEXT_TURN: Duration = Duration::from_nanos(1);
 
 /// The media of one call. However the call ends, the plane is told exactly once.
 pub(crate) struct Media {
@@ -23,6 +28,8 @@ pub(crate) struct Media {
     codec: Codec,
     queues: bool,
     reserved: u64,
+    /// Whose SDP answer is on its way out, each with the time by which it will have left.
+    answering: VecDeque<(Instant, ParticipantId)>,
     /// The time of the last step, for a release that has no other.
     now: Instant,
 }
@@ -73,7 +80,8 @@ impl Media {
         events: EventSink,
     ) -> Result<Self, MediaError> {
         let queues = plane.queues() && !call.has_audio_cut_in;
-        Ok(Self { session: plane.open(call, events)?, codec, queues, reserved: 0, now })
+        let (session, answering) = (plane.open(call, events)?, VecDeque::new());
+        Ok(Self { session, codec, queues, reserved: 0, answering, now })
     }
 
     pub fn codecs(&self) -> &[Codec] {
@@ -119,6 +127,7 @@ impl Media {
     }
 
     pub fn remove(&mut self, stream: &Stream) {
+        self.answering.retain(|&(_, id)| id != stream.id);
         self.session.remove(self.now, stream.id);
     }
 
@@ -131,11 +140,14 @@ impl Media {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.session.deadline()
+        earliest([self.session.deadline(), self.answering.front().map(|&(at, _)| at)])
     }
 
     pub fn handle_timeout(&mut self) {
-        if self.deadline().is_some_and(|deadline| deadline <= self.now) {
+        while let Some((_, id)) = self.answering.pop_front_if(|(at, _)| *at <= self.now) {
+            self.session.answered(self.now, id);
+        }
+        if self.session.deadline().is_some_and(|deadline| deadline <= self.now) {
             self.session.handle_timeout(self.now);
         }
     }
@@ -210,14 +222,17 @@ impl Stream {
     /// Lets the participant in on the offer that was taken, and answers it.
     pub fn join_and_answer(&mut self, media: &mut Media, terms: Terms) -> Option<Part> {
         let request = self.floor_request(terms);
-        let grant = self.add(media, request, terms);
+        let grant = self.add(media, request, terms, true);
+        if grant.holds_messages {
+            media.answering.push_back((media.now + NEXT_TURN, self.id));
+        }
         self.answer(media, request, grant)
     }
 
     /// Lets the participant in when offer and answer have both been exchanged.
     pub fn join(&mut self, media: &mut Media, terms: Terms) {
         let request = self.early_request.then_some(FloorRequest { takes_grant_in_answer: false });
-        self.add(media, request, terms);
+        self.add(media, request, terms, false);
     }
 
     /// Applies the later offer that was taken, and answers it.
@@ -246,11 +261,18 @@ impl Stream {
         self.remote = Some(description);
     }
 
-    fn add(&mut self, media: &mut Media, request: Option<FloorRequest>, terms: Terms) -> Grant {
+    fn add(
+        &mut self,
+        media: &mut Media,
+        request: Option<FloorRequest>,
+        terms: Terms,
+        awaits_answer: bool,
+    ) -> Grant {
         self.is_added = true;
         let participant = self.participant(media, request, terms);
-        participant
-            .map_or_else(Grant::default, |participant| media.session.add(media.now, &participant))
+        participant.map_or_else(Grant::default, |participant| {
+            media.session.add(media.now, &Participant { awaits_answer, ..participant })
+        })
     }
 
     fn update(&self, media: &mut Media, request: Option<FloorRequest>) -> Grant {
@@ -333,6 +355,7 @@ impl Stream {
             is_dispatcher: profile.is_dispatcher,
             is_initiator: profile.is_initiator,
             is_unconfirmed: terms.is_unconfirmed,
+            awaits_answer: false,
             is_receive_only: profile.is_receive_only,
             priority: profile.priority,
             speech: SpeechStream {

@@ -124,6 +124,11 @@ impl Call {
         grant.unwrap_or_default()
     }
 
+    pub fn send_held(&mut self, wire: &mut impl Wire, id: ParticipantId) {
+        self.arbiter.iter_mut().for_each(|arbiter| arbiter.send_held(id));
+        self.flush(wire);
+    }
+
     pub fn remove(&mut self, now: Instant, wire: &mut impl Wire, id: ParticipantId) {
         self.legs.remove(&id);
         self.fanouts.clear();

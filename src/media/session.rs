@@ -177,6 +177,12 @@ impl FloorSession for Session {
         self.admit(now, participant)
     }
 
+    fn answered(&mut self, now: Instant, participant: ParticipantId) {
+        self.shared.with_call(now, &self.call, |call| {
+            call.send_held(&mut Sockets::new(&self.shared.counters), participant)
+        });
+    }
+
     fn change(&mut self, now: Instant, participant: &Participant) -> Grant {
         self.admit(now, participant)
     }

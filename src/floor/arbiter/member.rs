@@ -41,6 +41,8 @@ pub(super) struct Member {
     is_ssrc_known: bool,
     /// From their last message, to be echoed in our replies.
     pub track_info: Option<Bytes>,
+    /// What they are to be sent once they have our SDP. `None` when they have.
+    pub held: Option<Vec<Message>>,
     pub t8: Option<Instant>,
     revokes: usize,
     lost_floor_at: Option<Instant>,
@@ -61,6 +63,7 @@ impl Member {
             audio_ssrc: participant.speech.ssrc.unwrap_or(spare_ssrc),
             is_ssrc_known: participant.speech.ssrc.is_some(),
             track_info: None,
+            held: participant.awaits_answer.then(Vec::new),
             t8: None,
             revokes: 0,
             lost_floor_at: None,

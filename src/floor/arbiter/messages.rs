@@ -151,7 +151,8 @@ impl Arbiter {
 
     /// Adds what depends on the reader and on the call.
     fn send(&mut self, id: ParticipantId, mut message: Message) {
-        let Some(member) = self.members.get(&id).filter(|member| member.channel.is_some()) else {
+        let Some(member) = self.members.get_mut(&id).filter(|member| member.channel.is_some())
+        else {
             return;
         };
         let kind_of_call = match self.priority {
@@ -170,6 +171,15 @@ impl Arbiter {
             message.track_info.clone_from(&member.track_info);
         }
         message.ssrc = self.ssrc;
-        self.outputs.push_back(Output::Send(id, message));
+        match &mut member.held {
+            Some(held) => held.push(message),
+            None => self.outputs.push_back(Output::Send(id, message)),
+        }
+    }
+
+    /// The 200 has left, which is when a caller's part in floor control begins (6.3.5).
+    pub fn send_held(&mut self, id: ParticipantId) {
+        let held = self.members.get_mut(&id).and_then(|member| member.held.take());
+        self.outputs.extend(held.into_iter().flatten().map(|message| Output::Send(id, message)));
     }
 }

@@ -197,6 +197,7 @@ impl Arbiter {
         Grant {
             is_granted: member.is_some() && self.talker() == Some(participant.id),
             ssrc: member.map(|member| member.audio_ssrc),
+            holds_messages: participant.awaits_answer,
         }
     }
 

@@ -137,7 +137,11 @@ impl Session {
             );
         });
         let is_granted = participant.floor_request.is_some();
-        Grant { is_granted, ssrc: participant.speech.ssrc.filter(|_| is_granted) }
+        Grant {
+            is_granted,
+            ssrc: participant.speech.ssrc.filter(|_| is_granted),
+            ..Grant::default()
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use tempfile::TempDir;
 
 use super::site::{Site, call, field, group};
 use crate::http::capture::{decode, recording};
-use crate::http::phone::{EMERGENCY, floor};
+use crate::http::phone::{EMERGENCY, floor, next_packet};
 
 /// What we call each of tshark's fields.
 const FIELDS: [(&str, &str); 13] = [
@@ -124,4 +124,27 @@ fn an_emergency_upgrade_preempts_the_talker() {
     assert_eq!(field(&taken, 4), b"sip:alice@example.org");
     alice.says(0..5);
     bob.plays(&field(&taken, 14)[..4], 0..5);
+}
+
+/// Until then she does not know our port, and may drop what comes from it (TS 24.380 6.3.5).
+#[test]
+fn a_caller_gets_no_floor_message_before_her_200() {
+    for (floor_params, first) in
+        [("mc_queueing", floor::IDLE), ("mc_implicit_request", floor::GRANTED)]
+    {
+        let mut site = Site::new();
+        let [mut alice, mut bob] = site.phones(["alice", "bob"]);
+        let _server = site.start(&[&group("rescue", ["alice", "bob"])]);
+        // One socket gets both the responses and floor control, and so shows their order.
+        alice.sip.sent_by = alice.floor.local_addr().unwrap().to_string();
+        alice.floor_params = floor_params;
+        let invite = alice.invitation("rescue", &[]);
+        alice.sip.send(invite);
+        bob.answer("200 OK");
+
+        for start in [&b"SIP/2.0 100"[..], b"SIP/2.0 200", &[0x80 | first, 204]] {
+            let packet = next_packet(&alice.floor);
+            assert!(packet.starts_with(start), "{}", packet.escape_ascii());
+        }
+    }
 }
