@@ -12,6 +12,7 @@ mod ims;
 mod library;
 mod logging;
 mod manual;
+mod media;
 mod reload;
 mod routing;
 mod service;

@@ -100,7 +100,7 @@ fn a_body_that_we_must_but_cannot_read_gets_415() {
 #[test]
 fn a_scheme_that_we_do_not_serve_gets_416() {
     let (clause, line) = ("RFC 3261 8.2.2.1", "416 Unsupported URI Scheme\r\n");
-    expect_refused(|invite| invite.to("mailto:fire@example.org"), 416, "neither", clause, line);
+    expect_refused(|invite| invite.to("mailto:fire@example.org"), 416, "is not sip:", clause, line);
     expect_refused(|invite| invite.to("sips:controlling@example.org"), 416, "TLS", clause, line);
 }
 

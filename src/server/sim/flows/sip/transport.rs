@@ -135,7 +135,7 @@ fn a_host_name_leads_to_the_first_address_that_a_listener_can_reach() {
 fn a_slow_or_failing_look_up_delays_nobody_else() {
     let setup = Setup::fire(r#"members = ["alice", "bob", "carol", "dave"]"#)
         .user("bob", r#"contact = "sip:bob@slow.test:5072""#)
-        .user("carol", r#"contact = "sip:carol@unknown.test""#);
+        .user("carol", r#"contact = "sip:carol@unknown.test:5073""#);
     setup.run(|lab| {
         add_host(lab, "slow.test", &["127.0.0.1"]);
         lab.network().lookup_time = seconds(8.0);
