@@ -1,7 +1,7 @@
 //! The actors and their mailboxes.
 //!
-//! An actor with mail or a due timer is lent out for one [`Turn`], which can run as a task of its
-//! own. Between turns it is only a value in this table, so an idle group costs no task, and nothing
+//! An actor with mail or a due timer is lent out for one [`Turn`].
+//! Between turns it is only a value in this table, so an idle group costs no task, and nothing
 //! is ever locked.
 
 use std::collections::{HashMap, VecDeque};

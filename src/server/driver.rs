@@ -1,4 +1,4 @@
-//! The task that carries bytes, deadlines and turns between the router and the world.
+//! The task that carries bytes and deadlines between the router and the world.
 
 #![expect(clippy::disallowed_methods, reason = "here the real clock comes in")]
 
@@ -11,11 +11,11 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Sleep, sleep};
 
-use super::actors::Done;
 use super::control::{Job, Written};
 use super::router::Router;
 use crate::floor::FloorEvent;
 use crate::observe::FloorPacket;
+use crate::sip::endpoint::Arrival;
 use crate::sip::link::Tag;
 use crate::sip::timer::earliest;
 use crate::store::Store;
@@ -41,9 +41,6 @@ pub(super) struct Driver {
     router: Router,
     sockets: Sockets,
     inputs: Inputs,
-    turns: JoinSet<Done>,
-    /// It needs every actor at home, so no turn starts until it has run.
-    job: Option<Job>,
     /// `None` if no state is kept, and while a write has it.
     store: Option<Store>,
     write: JoinSet<(Store, Result<(), String>)>,
@@ -62,21 +59,8 @@ impl Driver {
         written: watch::Sender<Written>,
         inputs: Inputs,
     ) -> Self {
-        let (turns, write, alarm) =
-            (JoinSet::new(), JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
-        Self {
-            router,
-            sockets,
-            inputs,
-            turns,
-            job: None,
-            store,
-            write,
-            written,
-            gms,
-            alarm,
-            stop_by: None,
-        }
+        let (write, alarm) = (JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
+        Self { router, sockets, inputs, store, write, written, gms, alarm, stop_by: None }
     }
 
     pub async fn run(mut self) {
@@ -84,7 +68,7 @@ impl Driver {
         self.sockets.close().await;
     }
 
-    /// Each source spends Tokio's budget, so this yields to the actors however busy the sockets are.
+    /// Each source spends Tokio's budget, so this yields to other tasks however busy the sockets are.
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         loop {
             let now = Instant::now();
@@ -95,12 +79,13 @@ impl Driver {
             let may_have_more = self.take_inputs(cx, now);
             let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
+            self.router.run_ready(now);
             self.give_outputs(cx, now);
             if self.stop_by.is_some_and(|deadline| deadline <= now || self.router.has_no_dialogs())
             {
                 return Poll::Ready(());
             }
-            let has_started = self.start_turns() | self.start_write(now) | self.start_fetches();
+            let has_started = self.start_write(now) | self.start_fetches();
             if !may_have_more
                 && !has_run_job
                 && !has_started
@@ -113,12 +98,6 @@ impl Driver {
 
     /// Returns `false` once every source has been seen empty, and so will wake us.
     fn take_inputs(&mut self, cx: &mut Context<'_>, now: Instant) -> bool {
-        while let Poll::Ready(Some(done)) = self.turns.poll_join_next(cx) {
-            // A turn fails only if the runtime is being torn down.
-            if let Ok(done) = done {
-                self.router.handle_done(now, done);
-            }
-        }
         while let Poll::Ready(Some((call, event))) = self.inputs.floor_events.poll_recv(cx) {
             self.router.handle_floor_event(call, event);
         }
@@ -129,36 +108,39 @@ impl Driver {
             self.store = Some(store);
             self.written.send_replace(self.router.handle_written(now, outcome));
         }
-        (0..BATCH).all(|_| {
+        for _ in 0..BATCH {
+            let Poll::Ready(arrival) = self.sockets.poll_arrival(cx) else { return false };
+            let is_stream = matches!(&arrival, Arrival::Message(flow, _) if flow.is_reliable());
+            self.router.handle_arrival(now, arrival);
             // A reply must reach a connection before the news that its peer has stopped sending.
-            self.give_outputs(cx, now);
-            self.sockets
-                .poll_arrival(cx)
-                .map(|arrival| self.router.handle_arrival(now, arrival))
-                .is_ready()
-        })
+            // Datagrams go out together after the batch, which wakes their readers less often.
+            if is_stream {
+                self.router.run_ready(now);
+                self.give_outputs(cx, now);
+            }
+        }
+        true
     }
 
     fn give_outputs(&mut self, cx: &mut Context<'_>, now: Instant) {
         while let Some(output) = self.router.poll_output(now) {
             if let Some(failure) = self.sockets.perform(cx, output) {
                 self.router.handle_arrival(now, failure);
+                self.router.run_ready(now);
             }
         }
     }
 
     fn run_job(&mut self, cx: &mut Context<'_>, now: Instant) -> bool {
-        if self.job.is_none()
-            && let Some((id, answer)) = self.gms.as_mut().and_then(|gms| gms.poll_answer(cx))
-        {
-            self.job = Some(Box::new(move |router, now| router.handle_fetched(now, &id, answer)));
-        }
-        if self.job.is_none()
-            && let Poll::Ready(job) = self.inputs.jobs.poll_recv(cx)
-        {
-            self.job = job;
-        }
-        let Some(job) = self.job.take_if(|_| self.turns.is_empty()) else { return false };
+        let job: Job = match self.gms.as_mut().and_then(|gms| gms.poll_answer(cx)) {
+            Some((id, answer)) => {
+                Box::new(move |router, now| router.handle_fetched(now, &id, answer))
+            }
+            None => match self.inputs.jobs.poll_recv(cx) {
+                Poll::Ready(Some(job)) => job,
+                _ => return false,
+            },
+        };
         self.router.run_ready(now);
         job(&mut self.router, now);
         true
@@ -180,16 +162,6 @@ impl Driver {
     fn start_fetches(&mut self) -> bool {
         let Some(gms) = &mut self.gms else { return false };
         std::iter::from_fn(|| self.router.poll_fetch()).map(|fetch| gms.start(fetch)).count() > 0
-    }
-
-    fn start_turns(&mut self) -> bool {
-        let before = self.turns.len();
-        while self.job.is_none()
-            && let Some(turn) = self.router.poll_turn()
-        {
-            self.turns.spawn(async move { turn.run(Instant::now()) });
-        }
-        self.turns.len() > before
     }
 
     /// An alarm that is set too early stays, since most timers are stopped long before they fire.

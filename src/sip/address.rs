@@ -1,6 +1,6 @@
 //! The value of From, To, Contact, Route and their like (RFC 3261 20.10).
 
-use super::syntax::{Params, is_token_byte, quoted_len};
+use super::syntax::{Params, is_token_byte, quoted_len, split_once};
 use super::uri::{Uri, UriError};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -26,7 +26,7 @@ impl<'a> Address<'a> {
     pub fn parse(text: &'a str) -> Result<Self, AddressError> {
         let (uri, params) = match after_display_name(text)? {
             Some(rest) => {
-                let (uri, rest) = rest.split_once('>').ok_or(AddressError::Brackets)?;
+                let (uri, rest) = split_once(rest, b'>').ok_or(AddressError::Brackets)?;
                 match Params::cut(rest) {
                     ("", params) => (uri, params),
                     _ => return Err(AddressError::Params),

@@ -7,7 +7,7 @@ use bytestring::ByteString;
 
 use super::deviation::{Deviations, LINE_ENDS, MALFORMED_HEADER};
 use super::name::Name;
-use super::syntax::{Params, Shown, is_token, number, split};
+use super::syntax::{Params, Shown, is_token, number, split, split_once};
 
 pub(crate) const MAX_HEADERS: usize = 256;
 const CREDENTIALS: &str = "authorization";
@@ -67,7 +67,7 @@ impl Head {
 
     fn add_field(&mut self, start: usize, line: &str, deviations: &mut Deviations) {
         self.lines += 1;
-        let field = line.split_once(':').map(|(name, value)| (name.trim_ascii_end(), value));
+        let field = split_once(line, b':').map(|(name, value)| (name.trim_ascii_end(), value));
         let Some((name, value)) = field.filter(|(name, _)| is_token(name)) else {
             // What follows this name is a credential, and must not reach the log.
             let secret =

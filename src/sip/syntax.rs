@@ -9,8 +9,35 @@ pub(crate) fn is_token(text: &str) -> bool {
 }
 
 pub(crate) fn is_token_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric()
-        || matches!(byte, b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~')
+    const TOKEN: [bool; 256] = alphanumerics_and(b"-.!%*_+`'~");
+    TOKEN[usize::from(byte)]
+}
+
+/// A class of bytes as a table.
+pub(crate) const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
+    let (mut table, mut at) = ([false; 256], 0);
+    while at < table.len() {
+        table[at] = (at as u8).is_ascii_alphanumeric();
+        at += 1;
+    }
+    at = 0;
+    while at < others.len() {
+        table[others[at] as usize] = true;
+        at += 1;
+    }
+    table
+}
+
+/// Where an ASCII character first stands. On the short texts of SIP, a plain loop beats `str::find`.
+#[inline]
+pub(crate) fn find(text: &str, wanted: u8) -> Option<usize> {
+    text.bytes().position(|byte| byte == wanted)
+}
+
+/// The same for `str::split_once`.
+#[inline]
+pub(crate) fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
+    find(text, separator).map(|at| (&text[..at], &text[at + 1..]))
 }
 
 /// A number written in digits alone; `str::parse` would also take a sign.
@@ -45,10 +72,11 @@ pub(crate) fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> + C
 fn find_separator(text: &str, separator: u8) -> Option<usize> {
     let mut at = 0;
     loop {
-        at += memchr::memchr3(separator, b'"', b'<', &text.as_bytes()[at..])?;
+        at +=
+            text.as_bytes()[at..].iter().position(|&b| b == separator || b == b'"' || b == b'<')?;
         at += match text.as_bytes()[at] {
             b'"' => quoted_len(&text[at..])?,
-            b'<' => text[at..].find('>')?,
+            b'<' => find(&text[at..], b'>')?,
             _ => return Some(at),
         };
     }
@@ -113,13 +141,13 @@ pub(crate) struct Params<'a>(&'a str);
 impl<'a> Params<'a> {
     /// Cuts `value;params` in two.
     pub fn cut(text: &'a str) -> (&'a str, Self) {
-        let (value, params) = text.split_at(text.find(';').unwrap_or(text.len()));
+        let (value, params) = text.split_at(find(text, b';').unwrap_or(text.len()));
         (value.trim_ascii(), Self(params))
     }
 
     /// Each name with its value as written; a flag has an empty value.
     pub fn iter(self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone {
-        split(self.0, b';').skip(1).map(|param| match param.split_once('=') {
+        split(self.0, b';').skip(1).map(|param| match split_once(param, b'=') {
             Some((name, value)) => (name.trim_ascii_end(), value.trim_ascii_start()),
             None => (param, ""),
         })
@@ -139,10 +167,11 @@ impl<'a> Params<'a> {
 
     /// Whether every name is a token and every quote is closed.
     pub fn is_well_formed(self) -> bool {
+        const BARE_VALUE: [bool; 256] = alphanumerics_and(b"!#$%&'()*+-./:;=?@[\\]^_`{|}~");
         self.iter().all(|(name, value)| {
             is_token(name)
                 && (quoted_len(value) == Some(value.len())
-                    || value.bytes().all(|b| b.is_ascii_graphic() && !b"\"<>,".contains(&b)))
+                    || value.bytes().all(|b| BARE_VALUE[usize::from(b)]))
         })
     }
 }

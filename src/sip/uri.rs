@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
 
-use super::syntax::{Params, number};
+use super::syntax::{Params, alphanumerics_and, find, number, split_once};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scheme {
@@ -52,7 +52,7 @@ const DECISIVE_PARAMS: [&str; 5] = ["maddr", "method", "transport", "ttl", "user
 
 impl<'a> Uri<'a> {
     pub fn parse(text: &'a str) -> Result<Self, UriError> {
-        let (name, rest) = text.split_once(':').ok_or(UriError::Scheme)?;
+        let (name, rest) = split_once(text, b':').ok_or(UriError::Scheme)?;
         let scheme = parse_scheme(name).filter(|_| !rest.is_empty()).ok_or(UriError::Scheme)?;
         check_characters(rest)?;
         let params = Params::default();
@@ -70,13 +70,13 @@ impl<'a> Uri<'a> {
 
     fn read_sip(&mut self, mut rest: &'a str) -> Result<(), UriError> {
         // The user part may hold ';' and '?', but nothing after it may hold '@'.
-        if let Some((user, after)) = rest.split_once('@') {
+        if let Some((user, after)) = split_once(rest, b'@') {
             if user.is_empty() {
                 return Err(UriError::User);
             }
             (self.user, rest) = (user, after);
         }
-        (rest, self.headers) = rest.split_once('?').unwrap_or((rest, ""));
+        (rest, self.headers) = split_once(rest, b'?').unwrap_or((rest, ""));
         (rest, self.params) = Params::cut(rest);
         (self.host, self.port) = parse_host_port(rest)?;
         Ok(())
@@ -181,6 +181,10 @@ fn parse_scheme(name: &str) -> Option<Scheme> {
 }
 
 fn check_characters(text: &str) -> Result<(), UriError> {
+    const PLAIN: [bool; 256] = alphanumerics_and(b"-._:@;=+");
+    if text.bytes().all(|byte| PLAIN[usize::from(byte)]) {
+        return Ok(());
+    }
     for (at, c) in text.char_indices() {
         match c {
             '%' if escape_at(text.as_bytes(), at).is_none() => return Err(UriError::Escape),
@@ -194,16 +198,17 @@ fn check_characters(text: &str) -> Result<(), UriError> {
 
 /// Reads `host` or `host:port`, as in a URI or a Via.
 pub(crate) fn parse_host_port(text: &str) -> Result<(&str, Option<u16>), UriError> {
+    const HOST: [bool; 256] = alphanumerics_and(b"-._");
     let end = match text.starts_with('[') {
         true => text.find(']').ok_or(UriError::Host)? + 1,
-        false => text.find(':').unwrap_or(text.len()),
+        false => find(text, b':').unwrap_or(text.len()),
     };
     let (host, rest) = (text[..end].trim_ascii_end(), text[end..].trim_ascii_start());
     let valid = match host.starts_with('[') {
         true => parse_ip(host).is_some(),
         false => {
             host.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && host.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._".contains(&b))
+                && host.bytes().all(|b| HOST[usize::from(b)])
         }
     };
     match rest.strip_prefix(':') {

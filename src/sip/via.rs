@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use super::flow::{Flow, default_port};
 use super::head::Head;
 use super::name::Name;
-use super::syntax::{Params, is_token, split};
+use super::syntax::{Params, is_token, split, split_once};
 use super::uri::{parse_host_port, parse_ip};
 
 /// Starts every branch made under RFC 3261.
@@ -25,9 +25,10 @@ impl<'a> Via<'a> {
     /// Does not judge the parameters, so that a request with bad ones can still be answered.
     pub fn parse(text: &'a str) -> Option<Self> {
         let (sender, params) = Params::cut(text);
-        let mut protocol = sender.splitn(3, '/').map(str::trim_ascii);
-        let (name, version) = (protocol.next()?, protocol.next()?);
-        let (transport, sent_by) = protocol.next()?.split_once([' ', '\t'])?;
+        let (name, rest) = split_once(sender, b'/')?;
+        let (version, rest) = split_once(rest, b'/')?;
+        let (name, version) = (name.trim_ascii(), version.trim_ascii());
+        let (transport, sent_by) = rest.trim_ascii().split_once([' ', '\t'])?;
         let (host, port) = parse_host_port(sent_by.trim_ascii_start()).ok()?;
         let valid = [name, version, transport].into_iter().all(is_token);
         valid.then_some(Self { sender, host, port, params })

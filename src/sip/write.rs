@@ -155,7 +155,11 @@ impl Writer {
 /// Completes a request from [`Writer::request`] with its Via.
 pub(crate) fn with_via(request: &[u8], via: impl Display) -> Bytes {
     let (line, rest) = request.split_at(memchr::memchr(b'\n', request).map_or(0, |at| at + 1));
-    [line, format!("Via: {via}\r\n").as_bytes(), rest].concat().into()
+    let mut bytes = Vec::with_capacity(request.len() + 128);
+    bytes.extend_from_slice(line);
+    let _ = std::io::Write::write_fmt(&mut bytes, format_args!("Via: {via}\r\n"));
+    bytes.extend_from_slice(rest);
+    bytes.into()
 }
 
 /// The CANCEL for an INVITE that we sent, or with `to` the ACK for its refusal. Both repeat the

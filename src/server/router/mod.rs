@@ -197,6 +197,14 @@ impl Router {
     }
 
     #[cfg(test)]
+    pub fn only_call(&self) -> Tag {
+        let actors = self.actors.ids().into_iter().filter_map(|id| self.actors.at_home(id));
+        let calls: Vec<_> = actors.filter_map(|(actor, _)| actor.call()).collect();
+        assert_eq!(calls.len(), 1);
+        calls[0]
+    }
+
+    #[cfg(test)]
     pub fn load(&self) -> (usize, usize) {
         (self.endpoint.transactions(), self.actors.ids().len())
     }

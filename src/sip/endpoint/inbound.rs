@@ -1,7 +1,8 @@
 //! Requests that reach us, and our responses to them.
 
+use std::fmt::Write;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -64,17 +65,27 @@ impl WayBack {
 
 /// What a request has in common with its copies, and with `method` INVITE, its ACK and CANCEL.
 fn request_key(request: &Request, method: &str) -> String {
-    format!("{} {method} {} {}", request.cseq, request.call_id, request.from_tag)
+    let mut key = String::with_capacity(128);
+    let _ = write!(key, "{}", request.cseq);
+    key.extend([" ", method, " ", &request.call_id, " ", &request.from_tag]);
+    key
 }
 
 /// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
 /// host counts too, or any other could draw the responses to itself by repeating the request.
 fn path(request: &Request, via: &Via<'_>) -> String {
     let (source, port) = (request.flow.remote.ip(), via.port.unwrap_or_default());
-    match request.has_unique_branch() {
-        true => format!("{source} {} {} {port}", request.branch, via.host),
-        false => format!("{source} {} {} {port} {}", request.branch, via.host, request.uri()),
+    let source = match source {
+        IpAddr::V4(ip) => ip.to_ipv6_mapped().to_bits(),
+        IpAddr::V6(ip) => ip.to_bits(),
+    };
+    let mut path = String::with_capacity(request.branch.len() + via.host.len() + 16);
+    let _ = write!(path, "{source:x} {port} ");
+    path.extend([&request.branch, " ", via.host]);
+    if !request.has_unique_branch() {
+        path.extend([" ", request.uri().as_str()]);
     }
+    path
 }
 
 impl Endpoint {

@@ -4,7 +4,7 @@ use super::*;
 use crate::server::Source;
 
 fn call_id(lab: &Lab) -> String {
-    lab.network().router.group_state(&group_id("fire")).unwrap().call.unwrap().to_string()
+    lab.network().router.only_call().to_string()
 }
 
 fn affiliate(lab: &Lab, user: &str, is: bool) -> Result<(), OrderError> {
