@@ -1,6 +1,6 @@
 //! CPU time for a delivered speech packet, beside a bare `sendmmsg` loop and beside rtpengine.
 //!
-//! `cargo bench --bench media`. `docs/performance-media.md` has the method.
+//! `cargo bench --bench media`. `docs/performance.md` has the method.
 
 #![expect(clippy::disallowed_methods, reason = "speech is paced by the real clock")]
 

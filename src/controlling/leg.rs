@@ -81,7 +81,7 @@ impl Leg {
         response: &Response,
         sdp: Option<&Bytes>,
     ) -> Result<(), Refusal> {
-        let mut deviations = response.deviations.clone();
+        let mut deviations = Deviations::default();
         check_invitee_contact(response, &mut deviations);
         // Its mcptt-info is of no use to us, but a client under test may still get it wrong.
         let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
@@ -89,6 +89,8 @@ impl Leg {
             .ok_or("the 200 has no SDP answer".to_owned())
             .and_then(|sdp| self.stream.take_answer(media, sdp, &mut deviations));
         io.judge(response, deviations)?;
+        // Those of its headers were reported when it arrived.
+        response.deviations.verdict(io.settings.strict)?;
         self.stream.apply_answer(media, answer.map_err(not_acceptable)?);
         self.stream.join(media, Terms::default());
         Ok(())

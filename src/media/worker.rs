@@ -23,6 +23,10 @@ pub(super) const WAKE: Token = Token(usize::MAX);
 /// Dropped packets are logged this seldom.
 const REPORT_PAUSE: Duration = Duration::from_secs(10);
 
+/// While packets come thick and fast, the thread rests this long after each round. Waking it costs
+/// more than relaying a packet does, and this way one wake serves many.
+const GATHER: Duration = Duration::from_micros(500);
+
 struct Worker<'a> {
     shared: &'a Shared,
     sockets: Sockets<'a>,
@@ -34,6 +38,7 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, bound: &Bound) {
         Worker { shared, sockets: Sockets::new(&shared.counters), next_report: Instant::now() };
     let (mut events, mut receiver) = (Events::with_capacity(1024), Receiver::default());
     let (mut sets, mut ready) = (Vec::<Port>::new(), Vec::new());
+    let mut last_round = Instant::now();
     while !shared.is_stopping.load(Ordering::Relaxed) {
         let now = Instant::now();
         let deadline = worker.run_timers(now);
@@ -52,6 +57,8 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, bound: &Bound) {
             ready.dedup();
         }
         let now = Instant::now();
+        let is_busy =
+            !ready.is_empty() && now - std::mem::replace(&mut last_round, now) < 2 * GATHER;
         ready.retain(|&token| {
             let (index, channel) = PortSet::of_token(token);
             if index >= sets.len() {
@@ -64,6 +71,9 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, bound: &Bound) {
                 })
             })
         });
+        if is_busy && ready.is_empty() {
+            std::thread::sleep(GATHER);
+        }
     }
 }
 

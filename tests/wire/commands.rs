@@ -139,3 +139,15 @@ fn a_bad_value_in_the_environment_exits_with_1_and_names_the_variable() {
     let outcome = outcome(mcpttd().arg("check").env("MCPTTD__SIP__T1", "soon"));
     assert_fails_saying(&outcome, &["MCPTTD__SIP__T1", "soon"]);
 }
+
+#[test]
+fn run_raises_its_limit_of_descriptors_and_says_if_that_is_too_little() {
+    let mut shell = Command::new("/bin/sh");
+    let script = r#"ulimit -Sn 256 && ulimit -Hn 1000 && exec "$0" "$@""#;
+    shell.env_clear().args(["-c", script, env!("CARGO_BIN_EXE_mcpttd")]);
+    let server = Daemon::start_with(&config(LOCALHOST, "", "sip:bob@127.0.0.1:9"), &mut shell);
+    server.logs(&["file descriptors", "the system allows 1000"]);
+    let limits = fs::read_to_string(format!("/proc/{}/limits", server.process.id())).unwrap();
+    let files = limits.lines().find_map(|line| line.strip_prefix("Max open files")).unwrap();
+    assert_eq!(files.split_whitespace().next(), Some("1000"));
+}

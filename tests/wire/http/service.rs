@@ -94,6 +94,17 @@ fn deviations_are_counted_by_peer_and_rule_and_lead_to_their_call() {
 }
 
 #[test]
+fn a_deviation_in_the_headers_of_an_invitees_200_is_counted_once() {
+    let mut lab = Lab::start("");
+    lab.alice.invite("rescue", &[]);
+    lab.bob.answer("200 OK\r\nDate: yesterday");
+    lab.alice.confirm();
+    let deviations = lab.http.get("deviations");
+    let [it] = &deviations.as_array().unwrap()[..] else { panic!("{deviations}") };
+    assert_eq!(it["count"], 1);
+}
+
+#[test]
 fn a_reload_is_all_or_nothing_and_calls_go_on() {
     let mut lab = Lab::start("");
     lab.call(&[]);
