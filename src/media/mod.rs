@@ -29,7 +29,7 @@ use rand::rngs::{SmallRng, StdRng};
 use self::call::Call;
 use self::counters::Counters;
 pub(crate) use self::counters::Tap;
-use self::ports::{Bound, Pool};
+use self::ports::{Bound, Pool, Registries};
 use self::relay::{Shared, SharedCall};
 use self::session::Session;
 use crate::floor::{
@@ -92,11 +92,14 @@ pub(crate) struct Relay {
 
 impl Relay {
     pub fn start(settings: Settings, tap: Option<Tap>, rng: StdRng) -> io::Result<Self> {
-        let (poll, bound) = (Poll::new()?, Bound::default());
+        let (poll, floor_poll, bound) = (Poll::new()?, Poll::new()?, Bound::default());
         let pool = Pool::new(
             settings.ports.clone(),
             settings.dscp,
-            poll.registry().try_clone()?,
+            Registries {
+                all: poll.registry().try_clone()?,
+                floor: floor_poll.registry().try_clone()?,
+            },
             bound.clone(),
         );
         let (counters, (agenda, calls_opened, is_stopping)) =
@@ -114,7 +117,7 @@ impl Relay {
         let for_thread = shared.clone();
         std::thread::Builder::new()
             .name("media".to_owned())
-            .spawn(move || worker::run(&for_thread, poll, &bound))?;
+            .spawn(move || worker::run(&for_thread, poll, floor_poll, &bound))?;
         Ok(Self { shared, rng: Mutex::new(rng) })
     }
 

@@ -68,12 +68,20 @@ impl PortSet {
         (token / 2, if token % 2 == 0 { Channel::Speech } else { Channel::Floor })
     }
 
-    fn register(&self, registry: &Registry) -> io::Result<()> {
-        let mut sockets = self.sockets.iter().zip(self.index * 2..);
-        sockets.try_for_each(|(socket, token)| {
-            registry.register(&mut SourceFd(&socket.as_raw_fd()), Token(token), Interest::READABLE)
+    fn register(&self, Registries { all, floor }: &Registries) -> io::Result<()> {
+        let watches = [(all, Channel::Speech), (all, Channel::Floor), (floor, Channel::Floor)];
+        watches.into_iter().try_for_each(|(registry, channel)| {
+            let (socket, token) = (self.socket(channel), Token(self.index * 2 + channel as usize));
+            registry.register(&mut SourceFd(&socket.as_raw_fd()), token, Interest::READABLE)
         })
     }
+}
+
+/// Where the media thread learns of packets.
+pub(super) struct Registries {
+    pub all: Registry,
+    /// Floor control alone, which cuts the thread's rest short.
+    pub floor: Registry,
 }
 
 impl std::fmt::Debug for PortSet {
@@ -88,7 +96,7 @@ pub(super) type Bound = Arc<Mutex<Vec<Port>>>;
 pub(super) struct Pool {
     range: RangeInclusive<u16>,
     dscp: u8,
-    registry: Registry,
+    registries: Registries,
     bound: Bound,
     /// How many calls hold each set.
     holders: Vec<usize>,
@@ -112,9 +120,19 @@ struct Host {
 }
 
 impl Pool {
-    pub fn new(range: RangeInclusive<u16>, dscp: u8, registry: Registry, bound: Bound) -> Self {
+    pub fn new(range: RangeInclusive<u16>, dscp: u8, registries: Registries, bound: Bound) -> Self {
         let (holders, hosts, own, named_by_peers) = Default::default();
-        Self { range, dscp, registry, bound, holders, hosts, own, named_by_peers, last_error: None }
+        Self {
+            range,
+            dscp,
+            registries,
+            bound,
+            holders,
+            hosts,
+            own,
+            named_by_peers,
+            last_error: None,
+        }
     }
 
     fn host(&mut self, ip: IpAddr) -> &mut Host {
@@ -166,7 +184,7 @@ impl Pool {
 
     fn bind(&mut self, address: SocketAddr) -> io::Result<Port> {
         let set = Arc::new(PortSet::bind(self.holders.len(), address, self.dscp)?);
-        set.register(&self.registry)?;
+        set.register(&self.registries)?;
         lock(&self.bound).push(set.clone());
         self.holders.push(0);
         self.own.insert(address);

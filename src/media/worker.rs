@@ -24,8 +24,8 @@ pub(super) const WAKE: Token = Token(usize::MAX);
 const REPORT_PAUSE: Duration = Duration::from_secs(10);
 
 /// While packets come thick and fast, the thread rests this long after each round. Waking it costs
-/// more than relaying a packet does, and this way one wake serves many.
-const GATHER: Duration = Duration::from_micros(500);
+/// more than relaying a packet does, and this way one wake serves many. Floor control ends the rest.
+const GATHER: Duration = Duration::from_millis(1);
 
 struct Worker<'a> {
     shared: &'a Shared,
@@ -33,7 +33,7 @@ struct Worker<'a> {
     next_report: Instant,
 }
 
-pub(super) fn run(shared: &Shared, mut poll: Poll, bound: &Bound) {
+pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: &Bound) {
     let mut worker =
         Worker { shared, sockets: Sockets::new(&shared.counters), next_report: Instant::now() };
     let (mut events, mut receiver) = (Events::with_capacity(1024), Receiver::default());
@@ -72,7 +72,7 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, bound: &Bound) {
             })
         });
         if is_busy && ready.is_empty() {
-            std::thread::sleep(GATHER);
+            let _ = floor_poll.poll(&mut events, Some(GATHER));
         }
     }
 }

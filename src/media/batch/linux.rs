@@ -5,7 +5,7 @@ use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
 
 use nix::errno::Errno;
-use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmmsg};
+use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmmsg, sendto};
 
 use super::{MAX_PACKET, RECEIVE_BATCH};
 
@@ -38,6 +38,9 @@ pub(crate) struct Sender(Option<MultiHeaders<SockaddrStorage>>);
 impl Sender {
     /// Returns how many recipients were not sent to.
     pub fn send(&mut self, socket: &UdpSocket, bytes: &[u8], to: &Recipients) -> usize {
+        if let [Some(only)] = &to.0[..] {
+            return sendto(socket.as_raw_fd(), bytes, only, MsgFlags::empty()).is_err().into();
+        }
         let headers = self.0.get_or_insert_with(|| MultiHeaders::preallocate(SEND_BATCH, None));
         let (packet, mut rest, mut unsent) = ([IoSlice::new(bytes)], &to.0[..], 0);
         while !rest.is_empty() {
