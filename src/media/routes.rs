@@ -18,6 +18,8 @@ pub(super) struct Routes {
     legs: HashMap<LegKey, Leg>,
     /// By [`Channel`]. If two legs give the same address, the first keeps it while it lasts.
     by_address: [HashMap<SocketAddr, SmallVec<[LegKey; 1]>>; 2],
+    /// What was found last, until an address changes. A set mostly has one talker at a time.
+    latest: Option<(Channel, SocketAddr, Route)>,
 }
 
 struct Leg {
@@ -35,6 +37,7 @@ struct Remote {
     is_heard: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Route {
     pub call: Arc<SharedCall>,
     pub participant: ParticipantId,
@@ -93,6 +96,7 @@ impl Routes {
     }
 
     fn point(&mut self, key: LegKey, channel: Channel, remote: Option<Remote>) {
+        self.latest = None;
         let Some(leg) = self.legs.get_mut(&key) else { return };
         let table = &mut self.by_address[channel as usize];
         if let Some(old) = std::mem::replace(&mut leg.remotes[channel as usize], remote)
@@ -107,10 +111,17 @@ impl Routes {
     }
 
     pub fn find(&mut self, channel: Channel, source: SocketAddr) -> Option<Route> {
+        if let Some((on, from, route)) = &self.latest
+            && (*on, *from) == (channel, source)
+        {
+            return Some(route.clone());
+        }
         let key = *self.by_address[channel as usize].get(&source)?.first()?;
         let leg = self.legs.get_mut(&key)?;
         leg.remotes[channel as usize].as_mut()?.is_heard = true;
-        Some(Route { call: leg.call.clone(), participant: key.1 })
+        let route = Route { call: leg.call.clone(), participant: key.1 };
+        self.latest = Some((channel, source, route.clone()));
+        Some(route)
     }
 
     /// Gives an unknown source to the one leg that it can belong to: a leg not yet heard from, whose

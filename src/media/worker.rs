@@ -25,7 +25,7 @@ const REPORT_PAUSE: Duration = Duration::from_secs(10);
 
 /// While packets come thick and fast, the thread rests this long after each round. Waking it costs
 /// more than relaying a packet does, and this way one wake serves many. Floor control ends the rest.
-const GATHER: Duration = Duration::from_millis(1);
+const GATHER: Duration = Duration::from_millis(2);
 
 struct Worker<'a> {
     shared: &'a Shared,
