@@ -2,9 +2,10 @@
 
 use bytes::Bytes;
 use rtcp_types::prelude::*;
-use rtcp_types::{App, Compound, Packet};
+use rtcp_types::{App, Compound, Packet, RtcpPacketParserExt};
 
 const NAME: &str = "MCPT";
+const APP_HEADER: usize = 12;
 const ASKS_FOR_ACK: u8 = 0x10;
 
 /// The subtypes that we know. A message of any other is ignored.
@@ -95,6 +96,8 @@ impl Message {
 
     fn read(app: &App<'_>) -> Option<Self> {
         let asks_for_ack = app.subtype() & ASKS_FOR_ACK != 0;
+        // The parser does not check that the padding fits behind the header.
+        app.length().checked_sub(APP_HEADER + usize::from(app.padding().unwrap_or(0)))?;
         let is_it = |&(kind, can_ask): &(Kind, bool)| {
             kind as u8 == app.subtype() & !ASKS_FOR_ACK && (can_ask || !asks_for_ack)
         };
@@ -290,6 +293,13 @@ mod tests {
         assert!(Message::read_all(b"not RTCP").is_none());
     }
 
+    #[test]
+    fn a_message_is_passed_over_if_its_padding_is_longer_than_it() {
+        let count = |text| Message::read_all(&bytes(text)).into_iter().flatten().count();
+        assert_eq!(count("a0cc0002 11111111 4d435054"), 0);
+        assert_eq!(count("a0cc0003 11111111 4d435054 00000004"), 1);
+    }
+
     proptest! {
         #[test]
         fn any_message_reads_back(
@@ -305,6 +315,17 @@ mod tests {
                 ..Message::default()
             };
             prop_assert_eq!(Message::read_all(&message.write()).unwrap().collect::<Vec<_>>(), [message]);
+        }
+
+        #[test]
+        fn a_packet_of_any_type_count_and_padding_is_read_without_a_panic(
+            first in 0x80..0xc0_u8,
+            packet_type in 200..208_u8,
+            words in prop::collection::vec(any::<[u8; 4]>(), 0..6),
+        ) {
+            let head = [first, packet_type, 0, words.len() as u8 + 2];
+            let packet = [&head[..], &bytes("00000001 4d435054"), words.as_flattened()].concat();
+            prop_assert!(Message::read_all(&packet).into_iter().flatten().count() <= 1);
         }
 
         #[test]

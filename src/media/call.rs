@@ -22,6 +22,8 @@ use crate::floor::{
 };
 use crate::sip::timer::earliest;
 
+const MESSAGES_PER_DATAGRAM: usize = 4;
+
 pub(super) struct Call {
     id: Arc<str>,
     /// `None` for a call without floor control, in which everyone is heard.
@@ -193,7 +195,8 @@ impl Call {
         {
             wire.note_floor([&self.id, &leg.user], &leg.port, address, false, bytes);
         }
-        for message in messages {
+        // Each may be passed on to the whole call, and other calls wait meanwhile.
+        for message in messages.take(MESSAGES_PER_DATAGRAM) {
             match message.kind {
                 Kind::Request if arbiter.talker() != Some(id) => {
                     leg.requested = leg.requested.or(Some(now))

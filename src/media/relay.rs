@@ -86,20 +86,23 @@ impl Shared {
     }
 
     pub fn is_this_machine(&self, ip: IpAddr) -> bool {
-        ip.is_loopback() || self.settings.interfaces.contains(&ip)
+        ip.is_loopback()
+            || self.settings.interfaces.contains(&ip)
+            || self.settings.behind_nat(ip).is_some()
     }
 
     /// Whether a packet to this address would come back to this server.
     pub fn is_own(&self, address: SocketAddr) -> bool {
-        let is_sip = |sip: &SocketAddr| {
-            sip.port() == address.port() && (sip.ip() == address.ip() || sip.ip().is_unspecified())
-        };
         // An address that we advertise but do not have leads to us through a NAT.
         let inside = SocketAddr::new(
             self.settings.behind_nat(address.ip()).unwrap_or(address.ip()),
             address.port(),
         );
-        let is_here = self.is_this_machine(address.ip()) || inside != address;
-        is_here && (self.settings.sip.iter().any(is_sip) || lock(&self.pool).owns(inside))
+        let is_sip = |sip: &SocketAddr| {
+            [address, inside].contains(sip)
+                || (sip.port() == address.port() && sip.ip().is_unspecified())
+        };
+        self.is_this_machine(address.ip())
+            && (self.settings.sip.iter().any(is_sip) || lock(&self.pool).owns(inside))
     }
 }

@@ -35,6 +35,8 @@ struct Remote {
     in_sdp: SocketAddr,
     in_use: SocketAddr,
     is_heard: bool,
+    /// Where it was before its SDP moved it. A late packet from there must not latch it back.
+    former: Option<SocketAddr>,
 }
 
 #[derive(Clone)]
@@ -74,10 +76,11 @@ impl Routes {
             if present.map(|remote| remote.in_sdp) == address {
                 return present.map(|remote| remote.in_use);
             }
+            let former = present.map(|remote| remote.in_use);
             self.point(
                 key,
                 channel,
-                address.map(|in_sdp| Remote { in_sdp, in_use: in_sdp, is_heard: false }),
+                address.map(|in_sdp| Remote { in_sdp, in_use: in_sdp, is_heard: false, former }),
             );
             address
         })
@@ -128,7 +131,8 @@ impl Routes {
     /// SDP or signalling has that host. So a leg moves once at most, and never to a stranger's host.
     pub fn latch(&mut self, channel: Channel, source: SocketAddr) -> Option<Route> {
         let mut candidates = self.legs.iter().filter_map(|(key, leg)| {
-            let remote = leg.remotes[channel as usize].filter(|remote| !remote.is_heard)?;
+            let remote = leg.remotes[channel as usize]
+                .filter(|remote| !remote.is_heard && remote.former != Some(source))?;
             (remote.in_sdp.ip() == source.ip() || leg.signalling_ip == Some(source.ip()))
                 .then_some((*key, remote))
         });

@@ -129,7 +129,7 @@ impl Session {
         } else if participant.speech.address.is_ipv4() != port.address.is_ipv4() {
             tracing::warn!(%user, address = %participant.speech.address, "the SDP has another IP version than ours, so no media can flow");
         } else if port.routes().is_shadowed((self.call.number, id)) {
-            tracing::debug!(%user, "another leg on the same ports has the same address, so this one can only listen");
+            tracing::warn!(%user, "another leg on the same ports has the same address, so this one can only listen");
         }
         let mut sockets = Sockets::new(&self.shared.counters);
         self.shared.with_call(now, &self.call, |call| {

@@ -33,12 +33,15 @@ fn socket(ip: IpAddr) -> UdpSocket {
     socket
 }
 
+/// An address that the site gives out but does not have. Nothing is sent to it.
+const NAT: IpAddr = IpAddr::V4(std::net::Ipv4Addr::new(203, 0, 113, 1));
+
 impl Site {
     fn new(number: u8, ports: RangeInclusive<u16>, latch: bool) -> Self {
         let [_, _, high, low] = std::process::id().to_be_bytes();
         let ip = IpAddr::from([127, 128 | high, low, number]);
         let (floor, sip) = (arbiter::Settings::usual(), vec![SocketAddr::new(ip, 5060)]);
-        let (advertised, interfaces) = Default::default();
+        let (advertised, interfaces) = (vec![NAT], Vec::new());
         let settings = Settings {
             address: None,
             ports,
@@ -236,6 +239,40 @@ fn with_latching_a_leg_follows_its_first_packet_once_and_only_on_its_own_host() 
     }
     assert_eq!([listener.next_speech(), listener.next_speech()], [1, 2]);
     assert_eq!(site.losses("stranger"), 4);
+}
+
+#[test]
+fn with_latching_a_late_packet_does_not_undo_a_move() {
+    let site = Site::new(41, 20_000..=20_099, true);
+    let (mut call, mut talker) = (site.open(), Participant::numbered(1));
+    let before = site.join(&mut *call, 1, |participant, _| talker = participant.clone());
+    let (after, listener) = (before.elsewhere(site.ip), site.join(&mut *call, 2, |_, _| {}));
+    before.take_the_floor();
+    talker.speech.address = after.speech.local_addr().unwrap();
+    call.change(Instant::now(), &talker);
+    before.speak(666);
+    after.speak(1);
+    assert_eq!(listener.next_speech(), 1);
+}
+
+#[test]
+fn our_sip_port_is_ours_at_the_advertised_address_too() {
+    let site = Site::new(42, 20_000..=20_099, false);
+    let is_own = |port| site.relay.shared.is_own(SocketAddr::new(NAT, port));
+    assert!(is_own(5060) && !is_own(5062));
+}
+
+#[test]
+fn only_four_floor_messages_of_a_datagram_are_read() {
+    let site = Site::new(43, 20_000..=20_099, false);
+    let mut call = site.open();
+    let [talker, listener] = [1, 2].map(|n| site.join(&mut *call, n, |_, _| {}));
+    let turn = [Kind::Request, Kind::Release].map(|kind| Message::new(kind).write()).concat();
+    talker.floor.send_to(&turn.repeat(9), (site.ip, talker.server.floor_port)).unwrap();
+    let mut heard = std::iter::repeat_with(|| listener.next_floor_message());
+    heard.by_ref().filter(|&kind| kind == Kind::Taken).nth(1);
+    listener.send_floor(Kind::Request);
+    assert!(heard.take_while(|&kind| kind != Kind::Granted).all(|kind| kind != Kind::Taken));
 }
 
 #[test]
