@@ -14,6 +14,7 @@ use crate::mcptt::identity::UserId;
 use crate::mcptt::warning::{ABANDONED, ABANDONED_BY_ONE, PROCEEDED, TOO_MANY_PARTICIPANTS};
 use crate::sip::Method;
 use crate::sip::body::{Part, TEXT};
+use crate::sip::link::Tag;
 use crate::sip::message::Response;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
@@ -216,15 +217,14 @@ impl Call {
         }
     }
 
+    /// The initiator's leg, while their INVITE has no final response.
+    fn waiting_initiator(&self) -> Option<Tag> {
+        let seat = self.seats.of(&self.initiator)?;
+        (seat.state == State::Waiting).then_some(seat.leg.tag)
+    }
+
     fn complete_setup(&mut self, home: &mut Home) {
-        let Some(tag) = self
-            .seats
-            .of(&self.initiator)
-            .filter(|seat| seat.state == State::Waiting)
-            .map(|seat| seat.leg.tag)
-        else {
-            return;
-        };
+        let Some(tag) = self.waiting_initiator() else { return };
         let is_unconfirmed = self.seats.count(State::Joined) < home.group.min_to_start
             || (self.seats.count(State::Joined) == 0 && home.cx.plane.buffers());
         let (Some(setup), Some(Seat { entry: Some(entry), .. })) =
@@ -248,14 +248,7 @@ impl Call {
 
     /// Gives a caller who asked for it one reliable 183, at the first sign of life from a member.
     pub(super) fn relay_progress(&mut self, home: &mut Home) {
-        let Some(tag) = self
-            .seats
-            .of(&self.initiator)
-            .filter(|seat| seat.state == State::Waiting)
-            .map(|seat| seat.leg.tag)
-        else {
-            return;
-        };
+        let Some(tag) = self.waiting_initiator() else { return };
         if let Some(Seat { entry: Some(entry), .. }) = self.seats.get_mut(tag)
             && std::mem::take(&mut entry.wants_progress)
         {
