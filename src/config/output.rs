@@ -12,6 +12,7 @@ use super::value::{Keyword, duration};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::mcptt::sdp::Codec;
+use crate::mcptt::tags::AnswerMode;
 use crate::transport::ClientCertificates;
 
 pub(super) trait ToToml {
@@ -47,7 +48,7 @@ macro_rules! spellings {
 spellings! {
     bool, u8, usize => |value| value.to_string();
     String, IpAddr, IpNet, SocketAddr, Identity, UserId, GroupId, Codec => |value| quoted(value);
-    ClientCertificates, GroupKind, Plane, RequiredPolicy, Right => |keyword| quoted(keyword.spelling());
+    AnswerMode, ClientCertificates, GroupKind, Plane, RequiredPolicy, Right => |keyword| quoted(keyword.spelling());
     PathBuf => |path| quoted(path.display());
     Duration => |length| quoted(duration::spelling(*length));
     TimeLimit => |limit| quoted(limit.finite().map_or("infinite".to_owned(), duration::spelling));

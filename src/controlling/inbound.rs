@@ -1,43 +1,21 @@
-//! A request outside any dialog, with its bodies read and its sender known.
+//! Reading a request outside any dialog, and finding out who sent it.
 
 use super::party::wants_privacy;
-use super::{Context, News};
+use super::{Context, Inbound};
 use crate::directory::Reach;
-use crate::floor::CallKind;
 use crate::mcptt::identity::{GroupId, Identity, UserId};
-use crate::mcptt::info::{Info, SessionType};
-use crate::mcptt::resource_list::{self, Entry};
-use crate::observe::About;
+use crate::mcptt::info::Info;
+use crate::mcptt::resource_list;
 use crate::sip::Method;
 use crate::sip::address::Address;
 use crate::sip::body::Body;
 use crate::sip::deviation::{Deviations, Rule};
-use crate::sip::io::Io;
-use crate::sip::link::{Incoming, Tag};
+use crate::sip::link::Incoming;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
 
 static NO_INFO: Rule = Rule { id: "info-missing", clause: "TS 24.379 10.1.1.4.2" };
-
-#[derive(Debug)]
-pub(crate) struct Inbound {
-    pub incoming: Incoming,
-    /// Found so far, and yet to be reported.
-    pub deviations: Deviations,
-    pub(super) body: Body,
-    /// Empty if the request has none.
-    pub(super) info: Info,
-    pub(super) has_info: bool,
-    pub(super) listed: Vec<Entry>,
-    pub(super) caller: UserId,
-    /// The caller's public user identity, as far as it is known.
-    pub(super) address: Identity,
-    pub(super) wants_privacy: bool,
-    pub(super) group: Option<GroupId>,
-    /// The session identity or the entity tag that the request is aimed at.
-    pub(super) aimed_at: Option<Tag>,
-}
 
 impl Inbound {
     /// The source of `incoming` must be trusted.
@@ -77,46 +55,6 @@ impl Inbound {
         let listed = self.listed.iter().filter(|entry| entry.anonymize).map(|entry| &entry.user);
         listed.chain(self.wants_privacy.then_some(&self.caller))
     }
-
-    /// Refuses for what has been found so far, if we are strict.
-    pub(super) fn tolerate(&self, cx: &Context) -> Result<(), Refusal> {
-        self.deviations.verdict(cx.sip.strict)
-    }
-
-    /// Reports the deviations, and sends the refusal if that is the outcome.
-    pub(super) fn conclude<T>(
-        &mut self,
-        io: &mut Io,
-        news: &mut News,
-        outcome: Result<T, Refusal>,
-    ) -> Option<T> {
-        news.refused
-            .extend(outcome.is_err().then(|| (self.incoming.call_id.clone(), self.about())));
-        let _ = io.judge(&self.incoming, std::mem::take(&mut self.deviations));
-        outcome.map_err(|refusal| self.span().in_scope(|| io.refuse(&self.incoming, &refusal))).ok()
-    }
-
-    pub fn about(&self) -> About {
-        let kind = self.info.session_type.and_then(|session_type| match session_type {
-            SessionType::Prearranged if self.info.broadcast == Some(true) => {
-                Some(CallKind::Broadcast)
-            }
-            SessionType::Prearranged => Some(CallKind::Prearranged),
-            SessionType::Chat => Some(CallKind::Chat),
-            SessionType::Private => Some(CallKind::Private),
-            SessionType::Other => None,
-        });
-        About { kind, group: self.group.clone(), user: Some(self.caller.clone()) }
-    }
-
-    /// Puts the group and the user into the log line of a refusal.
-    pub fn span(&self) -> tracing::Span {
-        tracing::warn_span!(
-            "request",
-            group = self.group.as_ref().map(|id| id.as_str()),
-            user = self.caller.as_str()
-        )
-    }
 }
 
 /// The caller's MCPTT ID and public user identity (TS 24.379 10.1.1.4.2 step 4).
@@ -153,7 +91,8 @@ fn identify(cx: &Context, request: &Incoming, info: &Info) -> Result<(UserId, Id
     let is_caller = |id: &Identity| {
         *id == caller.0 || matches!(reach, Reach::Contact(contact) if contact == id)
     };
-    if cx.settings.peers.is_some() && !asserted.iter().any(|id| is_caller(id) || is_peer(id)) {
+    let needs_proof = cx.settings.peers.is_some() && !request.flow.is_inner();
+    if needs_proof && !asserted.iter().any(|id| is_caller(id) || is_peer(id)) {
         let cause = format!("P-Asserted-Identity is neither {caller} nor in controlling.peers");
         return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 4", cause));
     }

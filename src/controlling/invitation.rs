@@ -84,7 +84,7 @@ impl Invitation<'_> {
         let Self { cx, inviter, about, notice, .. } = *self;
         let user = invitee.user.clone();
         let envelope = cx.envelope(&user).map_err(NotSent::Unreachable)?;
-        let side = cx.side_towards(&envelope);
+        let side = cx.sip.side_towards(&envelope);
         let stream = media.reserve(invitee, side.addresses(), None, agent.io.rng.random());
         let mut stream = stream.map_err(|error| NotSent::NoMedia(error.to_string()))?;
 

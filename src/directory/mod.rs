@@ -11,6 +11,7 @@ use std::time::Duration;
 pub(crate) use self::group::{Group, GroupKind, Member, Members, RequiredPolicy};
 pub(crate) use self::rights::{Right, Rights};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
+use crate::mcptt::tags::AnswerMode;
 
 /// How long something may last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,8 +45,20 @@ pub(crate) struct User {
     pub id: UserId,
     pub reach: Reach,
     pub dispatcher: bool,
+    /// For a user whom this server answers for, unless a call or their client says otherwise.
+    pub answer_mode: AnswerMode,
     /// Rights withheld in every group.
     pub denied: Rights,
+}
+
+/// The controlling function of another system.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Partner {
+    pub psi: Identity,
+    /// Where requests for it go, if not the usual way.
+    pub contact: Option<Identity>,
+    /// Those that are homed there.
+    pub groups: Vec<GroupId>,
 }
 
 /// All users and groups. It never changes once built, so every actor reads it without a lock.
@@ -55,12 +68,20 @@ pub(crate) struct Directory {
     groups: Vec<Arc<Group>>,
     user_index: HashMap<UserId, usize>,
     group_index: HashMap<GroupId, usize>,
+    partners: Vec<Partner>,
+    /// The partner at which each foreign group is homed.
+    home_index: HashMap<GroupId, usize>,
 }
 
 impl Directory {
     /// No ID may occur twice.
-    pub fn new(users: Vec<User>, groups: Vec<Group>) -> Self {
+    pub fn new(users: Vec<User>, groups: Vec<Group>, partners: Vec<Partner>) -> Self {
+        let homes = partners.iter().enumerate();
         Self {
+            home_index: homes
+                .flat_map(|(at, partner)| partner.groups.iter().map(move |id| (id.clone(), at)))
+                .collect(),
+            partners,
             user_index: users.iter().map(|user| user.id.clone()).zip(0..).collect(),
             group_index: groups.iter().map(|group| group.id.clone()).zip(0..).collect(),
             users,
@@ -82,6 +103,14 @@ impl Directory {
 
     pub fn group(&self, id: &GroupId) -> Option<&Arc<Group>> {
         self.group_index.get(id).map(|&at| &self.groups[at])
+    }
+
+    pub fn partners(&self) -> &[Partner] {
+        &self.partners
+    }
+
+    pub fn home_of(&self, group: &GroupId) -> Option<&Partner> {
+        self.home_index.get(group).map(|&at| &self.partners[at])
     }
 
     pub fn reach(&self, id: &UserId) -> &Reach {

@@ -5,6 +5,8 @@
 //! it has done by the time it returns is done before that message leaves.
 
 pub(crate) mod arbiter;
+pub(crate) mod bridge;
+pub(crate) mod call_control;
 pub(crate) mod packet;
 mod participant;
 pub(crate) mod signalling_only;
@@ -19,6 +21,8 @@ use std::time::{Duration, Instant};
 pub use self::participant::{
     FloorChannel, FloorRequest, Participant, ParticipantId, SpeechFormat, SpeechStream,
 };
+use crate::mcptt::sdp::Description;
+use crate::sip::side::Addresses;
 
 /// A media plane. One serves every call of a server.
 pub trait FloorControl: Send + Sync + 'static {
@@ -194,6 +198,20 @@ pub struct Reservation {
     pub signalling_peer: Option<SocketAddr>,
     /// Their addresses for speech and for floor control. An invitee's come only with the answer.
     pub remote: [Option<SocketAddr>; 2],
+    /// They are another role of this server, and so may name its own media ports.
+    pub(crate) is_inner: bool,
+}
+
+impl Reservation {
+    pub(crate) fn new(id: ParticipantId, signalling: Addresses, sdp: Option<&Description>) -> Self {
+        Self {
+            participant: id,
+            signalling_address: signalling.ours,
+            signalling_peer: signalling.theirs,
+            remote: [sdp.map(|it| it.speech.address), sdp.and_then(|it| Some(it.floor?.address))],
+            is_inner: signalling.is_inner,
+        }
+    }
 }
 
 /// Our side of one participant's media.

@@ -6,7 +6,7 @@ use rtcp_types::{App, Compound, Packet, RtcpPacketParserExt};
 
 const NAME: &str = "MCPT";
 const APP_HEADER: usize = 12;
-const ASKS_FOR_ACK: u8 = 0x10;
+pub(super) const ASKS_FOR_ACK: u8 = 0x10;
 
 /// The subtypes that we know. A message of any other is ignored.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -88,22 +88,17 @@ impl Message {
     /// The floor control messages in a datagram, or `None` if it is not RTCP. Reports, and messages
     /// that we do not know, are passed over.
     pub fn read_all(datagram: &[u8]) -> Option<impl Iterator<Item = Self>> {
-        Some(Compound::parse(datagram).ok()?.filter_map(|packet| match packet {
-            Ok(Packet::App(app)) if app.name() == NAME.as_bytes() => Self::read(&app),
-            _ => None,
-        }))
+        Some(applications(datagram, NAME)?.filter_map(Self::read))
     }
 
-    fn read(app: &App<'_>) -> Option<Self> {
-        let asks_for_ack = app.subtype() & ASKS_FOR_ACK != 0;
-        // The parser does not check that the padding fits behind the header.
-        app.length().checked_sub(APP_HEADER + usize::from(app.padding().unwrap_or(0)))?;
+    fn read((subtype, ssrc, data): (u8, u32, &[u8])) -> Option<Self> {
+        let asks_for_ack = subtype & ASKS_FOR_ACK != 0;
         let is_it = |&(kind, can_ask): &(Kind, bool)| {
-            kind as u8 == app.subtype() & !ASKS_FOR_ACK && (can_ask || !asks_for_ack)
+            kind as u8 == subtype & !ASKS_FOR_ACK && (can_ask || !asks_for_ack)
         };
         let (kind, _) = Kind::ALL.into_iter().find(is_it)?;
-        let mut message = Self { kind, asks_for_ack, ssrc: app.ssrc(), ..Self::default() };
-        fields(app.data()).for_each(|(id, value)| message.read_field(id, value));
+        let mut message = Self { kind, asks_for_ack, ssrc, ..Self::default() };
+        fields(data).for_each(|(id, value)| message.read_field(id, value));
         Some(message)
     }
 
@@ -166,13 +161,42 @@ impl Message {
         put(11, self.track_info.as_deref());
         put(13, slice(&short(self.indicator)));
         put(14, late_ssrc.as_deref());
-        let subtype = self.kind as u8 | if self.asks_for_ack { ASKS_FOR_ACK } else { 0 };
-        let mut packet = vec![0; 12 + data.len()];
-        let written =
-            App::builder(self.ssrc, NAME).subtype(subtype).data(&data).write_into(&mut packet);
-        debug_assert_eq!(written, Ok(packet.len()));
-        packet
+        write_application(NAME, self.kind as u8, self.asks_for_ack, self.ssrc, &data)
     }
+}
+
+/// The subtype, SSRC and data of each APP packet of this name, or `None` if the datagram is not RTCP.
+pub(super) fn applications<'a>(
+    datagram: &'a [u8],
+    name: &'static str,
+) -> Option<impl Iterator<Item = (u8, u32, &'a [u8])>> {
+    let mut rest = datagram;
+    let packets = Compound::parse(datagram).ok()?.map_while(move |packet| {
+        let packet = packet.ok()?;
+        Some((rest.split_off(..packet.length())?, packet))
+    });
+    Some(packets.filter_map(move |(bytes, packet)| match packet {
+        Packet::App(app) if app.name() == name.as_bytes() => {
+            // The parser does not check that the padding fits behind the header.
+            let end = bytes.len().checked_sub(app.padding().unwrap_or(0).into())?;
+            Some((app.subtype(), app.ssrc(), bytes.get(APP_HEADER..end)?))
+        }
+        _ => None,
+    }))
+}
+
+pub(super) fn write_application(
+    name: &str,
+    kind: u8,
+    asks_for_ack: bool,
+    ssrc: u32,
+    data: &[u8],
+) -> Vec<u8> {
+    let subtype = kind | if asks_for_ack { ASKS_FOR_ACK } else { 0 };
+    let mut packet = vec![0; APP_HEADER + data.len()];
+    let written = App::builder(ssrc, name).subtype(subtype).data(data).write_into(&mut packet);
+    debug_assert_eq!(written, Ok(packet.len()));
+    packet
 }
 
 fn slice(value: &Option<[u8; 2]>) -> Option<&[u8]> {
@@ -180,7 +204,7 @@ fn slice(value: &Option<[u8; 2]>) -> Option<&[u8]> {
 }
 
 /// Each field's ID and value, up to the first that runs past the end.
-fn fields(mut data: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
+pub(super) fn fields(mut data: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     std::iter::from_fn(move || {
         let (id, start, len) = match *data {
             [id @ ..192, len, ..] => (id, 2, usize::from(len)),
@@ -193,7 +217,7 @@ fn fields(mut data: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     })
 }
 
-fn put_field(data: &mut Vec<u8>, id: u8, value: &[u8]) {
+pub(super) fn put_field(data: &mut Vec<u8>, id: u8, value: &[u8]) {
     let len = u8::try_from(value.len()).unwrap_or(u8::MAX);
     data.extend([id, len].iter().chain(&value[..len.into()]));
     data.resize(data.len().next_multiple_of(4), 0);

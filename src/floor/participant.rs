@@ -2,6 +2,9 @@
 
 use std::net::SocketAddr;
 
+use crate::mcptt::identity::UserId;
+use crate::mcptt::sdp::{Description, Format};
+
 /// Names a participant within one call. Someone who rejoins gets a new one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ParticipantId(pub(crate) u64);
@@ -34,6 +37,49 @@ pub struct Participant {
     pub floor: Option<FloorChannel>,
     /// The implicit floor request that came with this offer, if it is accepted (TS 24.379 6.4).
     pub floor_request: Option<FloorRequest>,
+}
+
+impl Participant {
+    /// Someone of whom only the SDP is known. They may send in the formats that were `offered` too.
+    pub(crate) fn at(
+        id: ParticipantId,
+        user: &UserId,
+        sdp: &Description,
+        offered: &[Format],
+    ) -> Self {
+        let speech = &sdp.speech;
+        let formats = speech.formats.iter().chain(offered).cloned();
+        let formats = formats.map(|Format { payload_type, encoding, parameters }| SpeechFormat {
+            payload_type,
+            encoding,
+            parameters,
+        });
+        Self {
+            id,
+            user: user.as_str().to_owned(),
+            anonymous_id: None,
+            is_dispatcher: false,
+            is_initiator: false,
+            is_unconfirmed: false,
+            awaits_answer: false,
+            is_receive_only: false,
+            priority: 0,
+            speech: SpeechStream {
+                address: speech.address,
+                formats: formats.collect(),
+                is_protected: speech.profile.contains("SAVP"),
+                sends: speech.direction.sends,
+                receives: speech.direction.receives,
+                ssrc: speech.ssrc,
+            },
+            floor: sdp.floor.map(|floor| FloorChannel {
+                address: floor.address,
+                queueing: false,
+                max_priority: 0,
+            }),
+            floor_request: None,
+        }
+    }
 }
 
 /// The participant's end of the speech stream.

@@ -1,15 +1,19 @@
 //! The media plane `"none"`: it negotiates as a real one would, but opens no socket.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use super::bridge::{Anchor, Bridge, ControlSink, End, Voice};
 use super::{
     CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, FloorStatus, Grant,
     LocalMedia, MediaError, Participant, ParticipantId, Reservation, speech_ports,
 };
+use crate::mcptt::identity::UserId;
+use crate::mcptt::sdp::{Description, Format};
+use crate::sip::side::Addresses;
 
 #[derive(Debug, Clone)]
 pub(crate) struct SignallingOnly {
@@ -25,10 +29,11 @@ impl SignallingOnly {
         Self { address, ports, handed_out: Arc::default() }
     }
 
-    fn next_speech_port(&self) -> u16 {
+    fn next_ports(&self, signalling_address: IpAddr) -> LocalMedia {
         let mut choices = speech_ports(&self.ports);
         let turn = self.handed_out.fetch_add(1, Ordering::Relaxed) % choices.len().max(1);
-        choices.nth(turn).unwrap_or(*self.ports.start())
+        let port = choices.nth(turn).unwrap_or(*self.ports.start());
+        LocalMedia::new(self.address.unwrap_or(signalling_address), port, port + 2)
     }
 }
 
@@ -51,6 +56,42 @@ impl FloorControl for SignallingOnly {
     }
 }
 
+impl Anchor for SignallingOnly {
+    fn bridge(&self, _: Instant, _: &str, _: &UserId, _: ControlSink) -> Box<dyn Bridge> {
+        Box::new(self.clone())
+    }
+
+    fn carries_packets(&self) -> bool {
+        false
+    }
+
+    fn is_own(&self, _: SocketAddr) -> bool {
+        false
+    }
+}
+
+impl Bridge for SignallingOnly {
+    fn reserve(
+        &mut self,
+        _: Instant,
+        _: End,
+        signalling: Addresses,
+        _: Option<&Description>,
+    ) -> Result<LocalMedia, MediaError> {
+        Ok(self.next_ports(signalling.ours))
+    }
+
+    fn connect(&mut self, _: Instant, _: End, _: &Description, _: &[Format]) {}
+
+    fn free(&mut self, _: Instant, _: End) {}
+
+    fn set_voice(&mut self, _: Instant, _: Voice) {}
+
+    fn hold_floor_control(&mut self, _: Instant, _: bool) {}
+
+    fn send_control(&mut self, _: Instant, _: End, _: &[u8]) {}
+}
+
 struct Session {
     plane: SignallingOnly,
     hang_time: Option<Duration>,
@@ -60,8 +101,7 @@ struct Session {
 
 impl FloorSession for Session {
     fn reserve(&mut self, _: Instant, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
-        let (address, port) = (self.plane.address, self.plane.next_speech_port());
-        Ok(LocalMedia::new(address.unwrap_or(reservation.signalling_address), port, port + 2))
+        Ok(self.plane.next_ports(reservation.signalling_address))
     }
 
     fn add(&mut self, now: Instant, participant: &Participant) -> Grant {

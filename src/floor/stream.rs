@@ -1,13 +1,11 @@
 //! Offer and answer for one participant, kept in step with the media plane (RFC 3264, TS 24.380 14).
 
 use std::collections::VecDeque;
-use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorChannel, FloorControl, FloorRequest, FloorSession,
     FloorStatus, Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation,
-    SpeechFormat, SpeechStream,
 };
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::{
@@ -16,6 +14,7 @@ use crate::mcptt::sdp::{
 };
 use crate::sip::body::Part;
 use crate::sip::deviation::Deviations;
+use crate::sip::side::Addresses;
 use crate::sip::timer::earliest;
 
 /// What a turn has written leaves before the next turn, and so before any later time comes.
@@ -93,25 +92,17 @@ impl Media {
         self.now = now;
     }
 
-    /// `signalling` is our address and the peer's. `offer` is the participant's own, if they have called.
+    /// `offer` is the participant's own, if they have called.
     pub fn reserve(
         &mut self,
         profile: Profile,
-        signalling: (IpAddr, Option<SocketAddr>),
+        signalling: Addresses,
         offer: Option<&Description>,
         origin_id: u32,
     ) -> Result<Stream, MediaError> {
         self.reserved += 1;
         let id = ParticipantId(self.reserved);
-        let (signalling_address, signalling_peer) = signalling;
-        let remote = [
-            offer.map(|offer| offer.speech.address),
-            offer.and_then(|offer| Some(offer.floor?.address)),
-        ];
-        let local = self.session.reserve(
-            self.now,
-            &Reservation { participant: id, signalling_address, signalling_peer, remote },
-        )?;
+        let local = self.session.reserve(self.now, &Reservation::new(id, signalling, offer))?;
         let origin = Origin::new(origin_id);
         Ok(Stream {
             id,
@@ -347,42 +338,28 @@ impl Stream {
         floor_request: Option<FloorRequest>,
         terms: Terms,
     ) -> Option<Participant> {
-        let (Description { speech, floor, .. }, profile) = (self.remote.as_ref()?, &self.profile);
-        let formats = speech.formats.iter().chain(&self.offered).cloned();
-        let formats = formats.map(|Format { payload_type, encoding, parameters }| SpeechFormat {
-            payload_type,
-            encoding,
-            parameters,
-        });
+        let (remote, profile) = (self.remote.as_ref()?, &self.profile);
+        let channel = remote.floor.zip(self.agreed_floor(media));
         Some(Participant {
-            id: self.id,
-            user: profile.user.as_str().to_owned(),
             anonymous_id: profile.anonymous_id.as_ref().map(|id| id.as_str().to_owned()),
             is_dispatcher: profile.is_dispatcher,
             is_initiator: profile.is_initiator,
             is_unconfirmed: terms.is_unconfirmed,
-            awaits_answer: false,
             is_receive_only: profile.is_receive_only,
             priority: profile.priority,
-            speech: SpeechStream {
-                address: speech.address,
-                formats: formats.collect(),
-                is_protected: speech.profile.contains("SAVP"),
-                sends: speech.direction.sends,
-                receives: speech.direction.receives,
-                ssrc: speech.ssrc,
-            },
-            floor: floor.zip(self.agreed_floor(media)).map(|(theirs, agreed)| FloorChannel {
+            floor: channel.map(|(theirs, agreed)| FloorChannel {
                 address: theirs.address,
                 queueing: agreed.queueing,
                 max_priority: agreed.priority.unwrap_or(0),
             }),
             floor_request,
+            ..Participant::at(self.id, &profile.user, remote, &self.offered)
         })
     }
 }
 
-fn outline<'a>(local: LocalMedia, lines: &'a [Line], speech: &'a Speech) -> Outline<'a> {
+/// Our SDP for a speech stream like this one, with the floor control line turned down.
+pub(crate) fn outline<'a>(local: LocalMedia, lines: &'a [Line], speech: &'a Speech) -> Outline<'a> {
     Outline {
         address: local.address,
         speech_port: local.speech_port,

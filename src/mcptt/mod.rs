@@ -7,6 +7,7 @@ pub(crate) mod presence;
 pub(crate) mod resource_list;
 pub(crate) mod sdp;
 pub(crate) mod tags;
+pub(crate) mod user_presence;
 pub(crate) mod warning;
 pub(crate) mod xml;
 

@@ -13,8 +13,8 @@ pub(crate) const MEDIA_TYPE: &str = "application/pidf+xml";
 /// A subscriber may send one of these. We tell it of one user alone, which is all that it can ask.
 pub(crate) const FILTER_MEDIA_TYPE: &str = "application/simple-filter+xml";
 pub(crate) const EVENT: &str = "presence";
-const PIDF: &str = "urn:ietf:params:xml:ns:pidf";
-const MCPTT: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
+pub(super) const PIDF: &str = "urn:ietf:params:xml:ns:pidf";
+pub(super) const MCPTT: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
 
 pub(crate) const MAX_CLIENTS: usize = 16;
 const MAX_TEXT: usize = 255;
@@ -26,17 +26,14 @@ pub(crate) struct Publication {
     pub p_id: Option<String>,
 }
 
-fn malformed(why: impl std::fmt::Display) -> Refusal {
+pub(super) fn malformed(why: impl std::fmt::Display) -> Refusal {
     Refusal::new(400, "TS 24.379 9.3.1", format!("the PIDF body is malformed: {why}"))
 }
 
 impl Publication {
     /// `None` if the document is about another group or another user.
     pub fn parse(content: &[u8], group: &GroupId, user: &UserId) -> Result<Option<Self>, Refusal> {
-        let root = Element::parse(content).map_err(malformed)?;
-        if !root.is(PIDF, "presence") {
-            return Err(malformed(format_args!("its root is not <presence> in {PIDF}")));
-        }
+        let root = root(content)?;
         let names = |element: &Element, attribute, id: &Identity| {
             element
                 .attribute(attribute)
@@ -63,12 +60,32 @@ impl Publication {
                 ));
             }
         }
-        match root.children_named(MCPTT, "p-id").next().map(Element::text) {
-            Some(p_id) if p_id.len() > MAX_TEXT => {
-                Err(malformed(format_args!("<p-id> is longer than {MAX_TEXT} bytes")))
-            }
-            p_id => Ok(Some(Self { clients, p_id: p_id.map(str::to_owned) })),
+        Ok(Some(Self { clients, p_id: p_id(&root)? }))
+    }
+
+    pub fn to_part(&self, group: &GroupId, user: &UserId) -> Part {
+        let line = |client: &String| {
+            format!("<mcpttPI10:affiliation client=\"{}\"/>\r\n", Escaped(client))
+        };
+        let status = self.clients.iter().map(line).collect();
+        document(group, [(user.as_str(), status)].into_iter(), self.p_id.as_deref())
+    }
+}
+
+pub(super) fn root(content: &[u8]) -> Result<Element, Refusal> {
+    let root = Element::parse(content).map_err(malformed)?;
+    match root.is(PIDF, "presence") {
+        true => Ok(root),
+        false => Err(malformed(format_args!("its root is not <presence> in {PIDF}"))),
+    }
+}
+
+pub(super) fn p_id(root: &Element) -> Result<Option<String>, Refusal> {
+    match root.children_named(MCPTT, "p-id").next().map(Element::text) {
+        Some(p_id) if p_id.len() > MAX_TEXT => {
+            Err(malformed(format_args!("<p-id> is longer than {MAX_TEXT} bytes")))
         }
+        p_id => Ok(p_id.map(str::to_owned)),
     }
 }
 
@@ -97,16 +114,23 @@ pub(crate) fn notification<'a>(
             client.map(|client| format!(" client=\"{}\"", Escaped(client))).unwrap_or_default();
         let _ = write!(status, "<mcpttPI10:affiliation{client} expires=\"{expires}\"/>\r\n");
     }
+    let tuple = (!status.is_empty()).then_some((user.as_str(), status));
+    document(group, tuple.into_iter(), p_id)
+}
+
+/// Each tuple is its ID and the XML inside its `<status>`.
+pub(super) fn document<'a>(
+    entity: &Identity,
+    tuples: impl Iterator<Item = (&'a str, String)>,
+    p_id: Option<&str>,
+) -> Part {
     let mut xml = format!(
         "{DECLARATION}<presence xmlns=\"{PIDF}\" xmlns:mcpttPI10=\"{MCPTT}\" entity=\"{}\">\r\n",
-        Escaped(group.as_str())
+        Escaped(entity.as_str())
     );
-    if !status.is_empty() {
-        let _ = write!(
-            xml,
-            "<tuple id=\"{}\">\r\n<status>\r\n{status}</status>\r\n</tuple>\r\n",
-            Escaped(user.as_str())
-        );
+    for (id, status) in tuples {
+        let id = Escaped(id);
+        let _ = write!(xml, "<tuple id=\"{id}\">\r\n<status>\r\n{status}</status>\r\n</tuple>\r\n");
     }
     if let Some(p_id) = p_id {
         let _ = write!(xml, "<mcpttPI10:p-id>{}</mcpttPI10:p-id>\r\n", Escaped(p_id));

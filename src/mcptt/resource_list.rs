@@ -1,8 +1,8 @@
 //! URI lists in a request (RFC 4826, RFC 5366), with the `anonymize` attribute of RFC 5364.
 
 use super::identity::{Identity, UserId};
-use super::xml::{Element, boolean};
-use crate::sip::body::Body;
+use super::xml::{DECLARATION, Element, Escaped, boolean};
+use crate::sip::body::{Body, Part};
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
 
@@ -39,4 +39,18 @@ fn collect(parent: &Element, entries: &mut Vec<Entry>) -> Result<(), String> {
         entries.push(Entry { user: UserId(user), anonymize });
     }
     parent.children_named(NAMESPACE, "list").try_for_each(|list| collect(list, entries))
+}
+
+/// One list. Each entry is a URI, and whether it is to be anonymized.
+pub(crate) fn write<'a>(entries: impl IntoIterator<Item = (&'a str, bool)>) -> Part {
+    let entries = entries.into_iter().map(|(uri, anonymize)| {
+        let control = if anonymize { " cp:copyControl=\"to\" cp:anonymize=\"true\"" } else { "" };
+        format!("<entry uri=\"{}\"{control}/>\r\n", Escaped(uri))
+    });
+    let xml = format!(
+        "{DECLARATION}<resource-lists xmlns=\"{NAMESPACE}\" xmlns:cp=\"urn:ietf:params:xml:ns:copycontrol\">\r\n\
+         <list>\r\n{}</list>\r\n</resource-lists>",
+        entries.collect::<String>()
+    );
+    Part::new(MEDIA_TYPE, xml)
 }

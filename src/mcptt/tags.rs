@@ -21,11 +21,40 @@ pub(crate) fn focus_contact(uri: impl std::fmt::Display) -> String {
     format!("<{uri}>;{MCPTT_TAG};{ICSI_TAG}={ENCODED_ICSI};isfocus")
 }
 
-/// Marks a request as one for an MCPTT client alone.
-pub(crate) fn address_to_mcptt(headers: &mut Headers) {
+/// The Contact of a client, or of a function that stands for one.
+pub(crate) fn client_contact(uri: impl std::fmt::Display) -> String {
+    format!("<{uri}>;{MCPTT_TAG};{ICSI_TAG}={ENCODED_ICSI}")
+}
+
+/// Marks a request as one for the MCPTT service alone.
+pub(crate) fn require_mcptt(headers: &mut Headers) {
     (headers.add(Name::AcceptContact, format_args!("*;{MCPTT_TAG};require;explicit")))
-        .add(Name::AcceptContact, format_args!("*;{ICSI_TAG}={ENCODED_ICSI};require;explicit"))
-        .add(Name::PAssertedService, ICSI);
+        .add(Name::AcceptContact, format_args!("*;{ICSI_TAG}={ENCODED_ICSI};require;explicit"));
+}
+
+/// The same for a request from a server, which asserts the service.
+pub(crate) fn address_to_mcptt(headers: &mut Headers) {
+    require_mcptt(headers);
+    headers.add(Name::PAssertedService, ICSI);
+}
+
+/// Whether a client accepts a call by itself (RFC 5373).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum AnswerMode {
+    Automatic,
+    Manual,
+}
+
+impl AnswerMode {
+    /// As Answer-Mode and Priv-Answer-Mode spell it.
+    pub fn word(self) -> &'static str {
+        if self == Self::Automatic { "Auto" } else { "Manual" }
+    }
+
+    /// What one of those two headers asks for.
+    pub fn asked_in(message: &Message, header: Name) -> Option<Self> {
+        [Self::Automatic, Self::Manual].into_iter().find(|mode| message.lists(header, mode.word()))
+    }
 }
 
 /// Which of the two tags some feature parameters hold.

@@ -2,7 +2,10 @@
 
 use std::borrow::Cow;
 
+use crate::sip::message::Message;
+use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
+use crate::sip::syntax::unquote;
 
 /// A warning's text, and the status of the response that carries it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +23,18 @@ impl Warning {
     pub fn with_status(self, status: u16) -> Self {
         Self { status, ..self }
     }
+
+    /// Only the number counts, since the words differ between releases.
+    pub fn is_in(self, message: &Message) -> bool {
+        let number = self.text.split(' ').next();
+        texts_in(message).any(|text| text.split(' ').next() == number)
+    }
+}
+
+/// The text of each Warning that a message has.
+pub(crate) fn texts_in(message: &Message) -> impl Iterator<Item = Cow<'_, str>> {
+    let quoted = message.list(Name::Warning).filter_map(|value| value.get(value.find('"')?..));
+    quoted.map(unquote)
 }
 
 macro_rules! warnings {
@@ -30,9 +45,11 @@ macro_rules! warnings {
 
 warnings! {
     NO_PREARRANGED_CALLS = 403 "101 user not authorised to make pre-arranged group calls";
+    NO_FOCUS = 403 "104 isfocus not assigned";
     NO_BROADCAST_SUBSCRIPTION = 480 "105 subscription not allowed in a broadcast group call";
     NO_PRIVATE_CALLS = 403 "107 user not authorised to make private calls";
     NO_CHAT_CALLS = 403 "108 user not authorised to make chat group calls";
+    DECLINED = 480 "110 user declined the call invitation";
     PROCEEDED = 200 "111 group call proceeded without all required group members";
     ABANDONED = 480 "112 group call abandoned due to required group members not part of the group session";
     ABANDONED_BY_ONE = 480 "112 group call abandoned due to required group member not part of the group session";
@@ -55,6 +72,7 @@ warnings! {
     CANNOT_DECRYPT = 403 "140 unable to decrypt XML content";
     NO_FORCED_ANSWER = 403 "143 not authorised to force auto answer";
     NO_CALLED_PARTY = 403 "145 unable to determine called party";
+    NO_SERVICE_SETTINGS = 480 "146 T-PF unable to determine the service settings for the called user";
     INFO_PENDING = 200 "149 SIP INFO request pending";
     INVALID_COMBINATION = 403 "150 invalid combinations of data received in MIME body";
 }

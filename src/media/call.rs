@@ -13,9 +13,11 @@ use smallvec::SmallVec;
 use super::amr::Packing;
 use super::counters::Loss;
 use super::fanout::{Fanout, Form, Source};
+use super::junction::{Junction, leg_of};
 use super::playout::Playout;
 use super::wire::{Channel, Port, Wire};
 use crate::floor::arbiter::{self, Arbiter, Output};
+use crate::floor::bridge::{ControlSink, End, Voice};
 use crate::floor::packet::{Kind, Message};
 use crate::floor::{
     CallPriority, CallSetup, EventSink, FloorStatus, Grant, Participant, ParticipantId,
@@ -36,6 +38,8 @@ pub(super) struct Call {
     /// From an unconfirmed answer until the buffer has been played.
     playout: Option<Playout>,
     events: EventSink,
+    /// Set for a bridge.
+    junction: Option<Junction>,
 }
 
 #[derive(Debug)]
@@ -62,15 +66,27 @@ impl Call {
         rng: SmallRng,
     ) -> Self {
         let arbiter = setup.has_floor_control.then(|| Arbiter::new(floor, setup, rng));
+        Self { arbiter, buffer_limit, ..Self::empty(&setup.id, events) }
+    }
+
+    pub fn bridge(id: &str, sink: ControlSink) -> Self {
         Self {
-            id: setup.id.as_str().into(),
-            arbiter,
+            junction: Some(Junction::new(sink)),
+            ..Self::empty(id, EventSink(Arc::new(|_| true)))
+        }
+    }
+
+    fn empty(id: &str, events: EventSink) -> Self {
+        Self {
+            id: id.into(),
+            arbiter: None,
             legs: BTreeMap::new(),
             fanouts: SmallVec::new(),
             scratch: Vec::new(),
-            buffer_limit,
+            buffer_limit: Duration::ZERO,
             playout: None,
             events,
+            junction: None,
         }
     }
 
@@ -152,6 +168,17 @@ impl Call {
         self.flush(wire);
     }
 
+    pub fn set_voice(&mut self, voice: Voice) {
+        self.junction.iter_mut().for_each(|junction| junction.voice = voice);
+    }
+
+    pub fn hold_floor_control(&mut self, wire: &mut impl Wire, is_held: bool) {
+        let freed = self.junction.as_mut().map(|junction| junction.hold(is_held));
+        for datagram in freed.unwrap_or_default() {
+            self.send_datagram(wire, leg_of(End::Near), &datagram);
+        }
+    }
+
     /// Drops everything, without a word to anyone (TS 24.380 6.3.4.6.2).
     pub fn release(&mut self) {
         (self.arbiter, self.playout) = (None, None);
@@ -188,6 +215,15 @@ impl Call {
         id: ParticipantId,
         bytes: &[u8],
     ) -> Result<(), Loss> {
+        if let Some(junction) = &mut self.junction {
+            Message::read_all(bytes).map(drop).ok_or(Loss::Malformed)?;
+            let channel = |id| self.legs.get(&id).and_then(|leg| Some((leg, leg.addresses[1]?)));
+            let (leg, address) = channel(id).ok_or(Loss::Stranger)?;
+            wire.note_floor([&self.id, &leg.user], &leg.port, address, false, bytes);
+            let onward = junction.route(id, bytes, |other| channel(other).is_some());
+            onward.into_iter().for_each(|other| self.send_datagram(wire, other, bytes));
+            return Ok(());
+        }
         let (arbiter, leg) =
             self.arbiter.as_mut().zip(self.legs.get_mut(&id)).ok_or(Loss::Stranger)?;
         let mut messages = Message::read_all(bytes).ok_or(Loss::Malformed)?.peekable();
@@ -229,7 +265,8 @@ impl Call {
         let ssrc = match &mut self.arbiter {
             _ if !leg.sends => None,
             Some(arbiter) => arbiter.handle_speech(now, id, packet.ssrc()),
-            None => Some(packet.ssrc()),
+            None => (self.junction.as_ref())
+                .map_or(Some(packet.ssrc()), |junction| junction.ssrc_for(id, packet.ssrc())),
         };
         let ssrc = ssrc.ok_or(Loss::NotTalker)?;
         let source =
@@ -299,15 +336,17 @@ impl Call {
         self.arbiter.as_ref().map(Arbiter::status).unwrap_or_default()
     }
 
+    /// Sends from a leg's floor control port.
+    pub fn send_datagram(&self, wire: &mut impl Wire, id: ParticipantId, bytes: &[u8]) {
+        if let Some(Leg { user, port, addresses: [_, Some(address)], .. }) = self.legs.get(&id) {
+            wire.send_floor(port, bytes, *address);
+            wire.note_floor([&self.id, user], port, *address, true, bytes);
+        }
+    }
+
     fn send(&mut self, wire: &mut impl Wire, id: ParticipantId, message: &Message) {
-        let Some(Leg { user, requested, port, addresses: [_, Some(address)], .. }) =
-            self.legs.get_mut(&id)
-        else {
-            return;
-        };
-        let bytes = message.write();
-        wire.send_floor(port, &bytes, *address);
-        wire.note_floor([&self.id, user], port, *address, true, &bytes);
+        self.send_datagram(wire, id, &message.write());
+        let Some(Leg { requested, .. }) = self.legs.get_mut(&id) else { return };
         let answered = requested.take_if(|_| matches!(message.kind, Kind::Granted | Kind::Deny));
         answered
             .into_iter()

@@ -2,9 +2,11 @@
 
 mod amr;
 mod batch;
+mod bridge;
 mod call;
 mod counters;
 mod fanout;
+mod junction;
 mod playout;
 mod ports;
 mod relay;
@@ -121,6 +123,11 @@ impl Relay {
         Ok(Self { shared, rng: Mutex::new(rng) })
     }
 
+    fn session(&self, call: Call) -> Session {
+        let call = SharedCall::new(self.shared.calls_opened.fetch_add(1, Ordering::Relaxed), call);
+        Session::new(self.shared.clone(), call)
+    }
+
     pub fn monitor(&self) -> Monitor {
         Monitor(self.shared.clone())
     }
@@ -162,8 +169,7 @@ impl FloorControl for Relay {
             events,
             SmallRng::from_rng(&mut *lock(&self.rng)),
         );
-        let call = SharedCall::new(self.shared.calls_opened.fetch_add(1, Ordering::Relaxed), call);
-        Ok(Box::new(Session::new(self.shared.clone(), call)))
+        Ok(Box::new(self.session(call)))
     }
 
     fn buffers(&self) -> bool {

@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::call::Call;
 use super::lock;
 use super::relay::{Shared, SharedCall};
 use super::wire::{Port, Sockets};
@@ -31,6 +32,7 @@ struct Leg {
     peer: Option<SocketAddr>,
     /// Its ports, if it is on this machine.
     local_ports: Vec<u16>,
+    is_inner: bool,
 }
 
 struct Held {
@@ -97,8 +99,8 @@ impl Session {
     ) -> [Option<SocketAddr>; 2] {
         let Some(leg) = self.legs.get_mut(&id) else { return [None; 2] };
         let addresses = addresses.map(|address| {
-            address
-                .filter(|address| !address.ip().is_unspecified() && !self.shared.is_own(*address))
+            let is_allowed = |address| leg.is_inner || !self.shared.is_own(address);
+            address.filter(|address| !address.ip().is_unspecified() && is_allowed(*address))
         });
         let on_this_machine =
             addresses.iter().flatten().filter(|address| self.shared.is_this_machine(address.ip()));
@@ -122,8 +124,9 @@ impl Session {
         let Some(port) = self.legs.get(&id).map(|leg| leg.port.clone()) else {
             return Grant::default();
         };
+        let mut barred = asked.into_iter().zip(addresses).filter(|(_, taken)| taken.is_none());
         if let Some(address) =
-            asked.into_iter().flatten().find(|address| self.shared.is_own(*address))
+            barred.find_map(|(asked, _)| asked.filter(|it| self.shared.is_own(*it)))
         {
             tracing::warn!(%user, %address, "the SDP names one of this server's own ports, so nothing is sent there");
         } else if participant.speech.address.is_ipv4() != port.address.is_ipv4() {
@@ -131,10 +134,16 @@ impl Session {
         } else if port.routes().is_shadowed((self.call.number, id)) {
             tracing::warn!(%user, "another leg on the same ports has the same address, so this one can only listen");
         }
+        self.with_call(now, |call, wire| call.admit(now, wire, participant, port, addresses))
+    }
+
+    pub fn with_call<T>(
+        &self,
+        now: Instant,
+        act: impl FnOnce(&mut Call, &mut Sockets<'_>) -> T,
+    ) -> T {
         let mut sockets = Sockets::new(&self.shared.counters);
-        self.shared.with_call(now, &self.call, |call| {
-            call.admit(now, &mut sockets, participant, port, addresses)
-        })
+        self.shared.with_call(now, &self.call, |call| act(call, &mut sockets))
     }
 
     fn free(&mut self, now: Instant, id: ParticipantId) {
@@ -168,7 +177,10 @@ impl FloorSession for Session {
         *held.peers.entry(peer).or_default() += 1;
         port.routes().insert((self.call.number, id), self.call.clone(), peer.map(|peer| peer.ip()));
         let speech_port = port.address.port();
-        self.legs.insert(id, Leg { port, peer, local_ports: Vec::new() });
+        self.legs.insert(
+            id,
+            Leg { port, peer, local_ports: Vec::new(), is_inner: reservation.is_inner },
+        );
         self.aim(id, reservation.remote);
         Ok(LocalMedia::new(advertised, speech_port, speech_port + 2))
     }
@@ -178,9 +190,7 @@ impl FloorSession for Session {
     }
 
     fn answered(&mut self, now: Instant, participant: ParticipantId) {
-        self.shared.with_call(now, &self.call, |call| {
-            call.send_held(&mut Sockets::new(&self.shared.counters), participant)
-        });
+        self.with_call(now, |call, wire| call.send_held(wire, participant));
     }
 
     fn change(&mut self, now: Instant, participant: &Participant) -> Grant {
@@ -189,15 +199,11 @@ impl FloorSession for Session {
 
     fn remove(&mut self, now: Instant, participant: ParticipantId) {
         self.free(now, participant);
-        self.shared.with_call(now, &self.call, |call| {
-            call.remove(now, &mut Sockets::new(&self.shared.counters), participant)
-        });
+        self.with_call(now, |call, wire| call.remove(now, wire, participant));
     }
 
     fn set_priority(&mut self, now: Instant, priority: CallPriority, by: Option<ParticipantId>) {
-        self.shared.with_call(now, &self.call, |call| {
-            call.set_priority(&mut Sockets::new(&self.shared.counters), priority, by)
-        });
+        self.with_call(now, |call, wire| call.set_priority(wire, priority, by));
     }
 
     fn status(&self) -> FloorStatus {

@@ -10,9 +10,9 @@ use std::time::Instant;
 
 use slab::Slab;
 
-use crate::controlling::{Actor, Mail, News};
 use crate::directory::facts::Fact;
-use crate::mcptt::identity::GroupId;
+use crate::mcptt::identity::{GroupId, UserId};
+use crate::role::{Actor, Mail, News};
 use crate::sip::link::{ActorId, Command};
 use crate::sip::timer::Schedule;
 
@@ -23,6 +23,8 @@ pub(super) const MAILBOX: usize = 4096;
 pub(super) struct Actors {
     slots: Slab<Slot>,
     groups: HashMap<GroupId, ActorId>,
+    /// Those that stand for a user whom this server serves.
+    users: HashMap<UserId, ActorId>,
     /// Those at home that have something to do.
     ready: VecDeque<ActorId>,
     schedule: Schedule<ActorId>,
@@ -34,6 +36,7 @@ struct Slot {
     /// `None` during a turn.
     actor: Option<Box<dyn Actor>>,
     group: Option<GroupId>,
+    user: Option<UserId>,
     mailbox: Vec<Mail>,
     /// Is in the queue for a turn, or on one.
     is_awake: bool,
@@ -93,12 +96,40 @@ impl Actors {
         self.slots.insert(Slot {
             actor,
             group,
+            user: None,
             mailbox,
             is_awake: false,
             has_dialogs: false,
             scheduled: None,
         });
         id
+    }
+
+    pub fn of_user(&self, user: &UserId) -> Option<ActorId> {
+        self.users.get(user).copied()
+    }
+
+    /// As [`Self::insert`], for the actor of a user.
+    pub fn insert_for(
+        &mut self,
+        user: &UserId,
+        make: impl FnOnce(ActorId) -> Box<dyn Actor>,
+    ) -> ActorId {
+        let id = self.insert(None, make);
+        self.slots[id.0 as usize].user = Some(user.clone());
+        self.users.insert(user.clone(), id);
+        id
+    }
+
+    /// From now on the actor stands for no user. Returns the one that it did.
+    pub fn detach_user(&mut self, id: ActorId) -> Option<UserId> {
+        let user = self.slots.get_mut(id.0 as usize)?.user.take()?;
+        self.users.remove(&user);
+        Some(user)
+    }
+
+    pub fn user_of(&self, id: ActorId) -> Option<&UserId> {
+        self.slots.get(id.0 as usize)?.user.as_ref()
     }
 
     /// Whether the mailbox has room; `None` if there is no such actor.
@@ -183,6 +214,7 @@ impl Actors {
     }
 
     fn remove(&mut self, id: ActorId) {
+        self.detach_user(id);
         let mut slot = self.slots.remove(id.0 as usize);
         self.schedule.update(id, &mut slot.scheduled, None);
         if let Some(group) = slot.group {

@@ -12,12 +12,13 @@ use super::observer::Observer;
 use super::router::Router;
 use crate::config::Config;
 use crate::config::settings::{Floor, ResourcePriority};
-use crate::controlling::{self, Context, Quota};
+use crate::floor::bridge::{Anchor, Tidings};
 use crate::floor::signalling_only::SignallingOnly;
-use crate::floor::{FloorControl, FloorEvent, arbiter};
+use crate::floor::{FloorControl, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
 use crate::media;
 use crate::observe::{Journal, Metrics, Packet};
+use crate::role::{self, Context, Quota};
 use crate::sip::body::{MULTIPART, SDP};
 use crate::sip::link::Tag;
 use crate::sip::listener::{Listener, Listeners};
@@ -38,6 +39,7 @@ pub(super) static CAPABILITIES: Capabilities = Capabilities {
         Method::Info,
         Method::Message,
         Method::Subscribe,
+        Method::Notify,
         Method::Publish,
     ],
     extensions: &[
@@ -58,6 +60,7 @@ pub(super) static CAPABILITIES: Capabilities = Capabilities {
         info::MEDIA_TYPE,
         resource_list::MEDIA_TYPE,
         mcptt::LOCATION,
+        conference::MEDIA_TYPE,
         presence::MEDIA_TYPE,
         presence::FILTER_MEDIA_TYPE,
     ],
@@ -70,14 +73,15 @@ pub(super) struct Surroundings {
     pub bound: Vec<SocketAddr>,
     pub interfaces: Vec<IpNet>,
     pub plane: Arc<dyn FloorControl>,
-    pub floor_events: Arc<dyn Fn(Tag, FloorEvent) -> bool + Send + Sync>,
+    pub anchor: Arc<dyn Anchor>,
+    pub floor_events: Arc<dyn Fn(Tag, Tidings) -> bool + Send + Sync>,
     pub epoch: (Instant, SystemTime),
     pub rng: StdRng,
     pub metrics: Metrics,
     pub capture: Option<SyncSender<Packet>>,
 }
 
-pub(super) fn signalling_only(config: &Config) -> Arc<dyn FloorControl> {
+pub(super) fn signalling_only(config: &Config) -> Arc<SignallingOnly> {
     Arc::new(SignallingOnly::new(config.media.address, config.media.ports.clone()))
 }
 
@@ -121,13 +125,23 @@ pub(super) fn relay_settings(
 }
 
 pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
-    let Surroundings { bound, interfaces, plane, floor_events, epoch, rng, metrics, capture } =
-        surroundings;
+    let Surroundings {
+        bound,
+        interfaces,
+        plane,
+        anchor,
+        floor_events,
+        epoch,
+        rng,
+        metrics,
+        capture,
+    } = surroundings;
     let cx = Context {
         settings: controlling_settings(config),
         sip: Arc::new(sip_settings(config, &bound, interfaces)),
         directory: config.directory.clone(),
         plane,
+        anchor,
         floor_events,
         calls: Quota::new(config.limits.calls),
         epoch,
@@ -172,10 +186,10 @@ fn sip_settings(
     }
 }
 
-fn controlling_settings(Config { controlling, .. }: &Config) -> controlling::Settings {
+fn controlling_settings(Config { controlling, .. }: &Config) -> role::Settings {
     let ResourcePriority { emergency, imminent_peril, normal } =
         controlling.resource_priority.clone();
-    controlling::Settings {
+    role::Settings {
         psi: controlling.psi.clone(),
         invite_timeout: controlling.invite_timeout,
         peers: controlling.peers.clone(),

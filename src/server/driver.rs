@@ -13,7 +13,7 @@ use tokio::time::{Sleep, sleep};
 
 use super::control::{Job, Written};
 use super::router::Router;
-use crate::floor::FloorEvent;
+use crate::floor::bridge::Tidings;
 use crate::observe::FloorPacket;
 use crate::sip::endpoint::Arrival;
 use crate::sip::link::Tag;
@@ -30,7 +30,7 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
 /// All that reaches the router besides SIP.
 pub(super) struct Inputs {
-    pub floor_events: mpsc::Receiver<(Tag, FloorEvent)>,
+    pub floor_events: mpsc::Receiver<(Tag, Tidings)>,
     pub floor_packets: mpsc::Receiver<FloorPacket>,
     pub jobs: mpsc::Receiver<Job>,
     /// Fires when its sender is dropped.

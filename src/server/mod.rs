@@ -28,7 +28,8 @@ pub(crate) use self::router::{Activity, GroupState, OrderError};
 use crate::config::Config;
 use crate::config::settings::Plane;
 use crate::floor::FloorControl;
-use crate::media::{Monitor, Relay, Tap};
+use crate::floor::bridge::Anchor;
+use crate::media::{Relay, Tap};
 use crate::observe::{Metrics, Packet};
 use crate::store::Store;
 use crate::transport::{self, Credentials, Sockets};
@@ -105,24 +106,24 @@ pub(crate) fn launch(
         packets: packet_sender,
         grant_seconds: metrics.floor_grant_seconds.clone(),
     });
-    let (plane, media): (_, Option<Monitor>) = match (plane, config.media.plane) {
-        (Some(plane), _) => (plane, None),
-        (None, Plane::None) => (assemble::signalling_only(config), None),
-        (None, Plane::Relay) => {
-            let relay = Relay::start(
-                assemble::relay_settings(config, &sip_addresses, &interfaces),
-                tap,
-                rand::make_rng(),
-            );
+    let (configured, anchor, media): (Arc<dyn FloorControl>, Arc<dyn Anchor>, _) = match config
+        .media
+        .plane
+    {
+        Plane::None => (assemble::signalling_only(config), assemble::signalling_only(config), None),
+        Plane::Relay => {
+            let settings = assemble::relay_settings(config, &sip_addresses, &interfaces);
+            let relay = Relay::start(settings, tap, rand::make_rng());
             let relay = relay.map_err(|error| format!("cannot start the media relay: {error}"))?;
-            let monitor = relay.monitor();
-            (Arc::new(relay), Some(monitor))
+            let (monitor, relay) = (relay.monitor(), Arc::new(relay));
+            (relay.clone(), relay, Some(monitor))
         }
     };
     let surroundings = Surroundings {
         bound: sip_addresses.clone(),
         interfaces,
-        plane,
+        plane: plane.unwrap_or(configured),
+        anchor,
         floor_events: Arc::new(move |call, event| event_sender.try_send((call, event)).is_ok()),
         epoch: (Instant::now(), SystemTime::now()),
         rng: rand::make_rng(),

@@ -8,8 +8,8 @@ use bytes::Bytes;
 use tokio::sync::broadcast;
 
 use super::deviations::DeviationLog;
-use crate::controlling::Context;
 use crate::observe::{About, Carrier, Event, FloorPacket, Journal, Note, Packet, log_message};
+use crate::role::Context;
 use crate::sip::flow::Flow;
 use crate::sip::link::{Refused, Report};
 

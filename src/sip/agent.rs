@@ -1,4 +1,4 @@
-//! The SIP side of one actor: all its sessions and subscriptions, driven by a few verbs.
+//! The SIP side of one actor: all its sessions, subscriptions and requests, driven by a few verbs.
 //!
 //! The owner may forget a session once it has hung up or heard that the session ended. The agent
 //! sees the rest through, such as the BYE for a 200 that crosses a CANCEL.
@@ -9,11 +9,13 @@ use std::time::Instant;
 use super::Method;
 use super::deviation::Deviations;
 use super::dialog::Envelope;
+use super::errand::{Errand, Series};
 use super::event::Event;
 use super::io::Io;
 use super::link::{Command, Incoming, Input, Report, Tag};
 use super::refusal::Refusal;
 use super::session::{Calling, Established, Face, Session, farewell};
+use super::subscriber::{Interest, Subscriber};
 use super::subscription::Subscription;
 use super::timer::Schedule;
 use super::write::Content;
@@ -23,6 +25,8 @@ pub(crate) struct Agent {
     pub io: Io,
     sessions: HashMap<Tag, Entry<Session>>,
     subscriptions: HashMap<Tag, Entry<Box<Subscription>>>,
+    subscribers: HashMap<Tag, Entry<Box<Subscriber>>>,
+    errands: HashMap<Tag, Box<Errand>>,
     schedule: Schedule<Tag>,
 }
 
@@ -38,6 +42,8 @@ impl Agent {
             io,
             sessions: HashMap::new(),
             subscriptions: HashMap::new(),
+            subscribers: HashMap::new(),
+            errands: HashMap::new(),
             schedule: Schedule::default(),
         }
     }
@@ -48,6 +54,14 @@ impl Agent {
             self.with(tag, |session, io| session.handle_input(io, input));
         } else if self.subscriptions.contains_key(&tag) {
             self.with_subscription(tag, |subscription, io| subscription.handle_input(io, input));
+        } else if self.subscribers.contains_key(&tag) {
+            self.with_subscriber(tag, |subscriber, io| subscriber.handle_input(io, input));
+        } else if let Input::Outcome(_, _, outcome) = input {
+            let errand = self.errands.get_mut(&tag);
+            if let Some(outcome) = errand.and_then(|it| it.handle_outcome(&mut self.io, outcome)) {
+                self.errands.remove(&tag);
+                self.io.emit(tag, Event::Settled(outcome));
+            }
         } else if let Input::Request(incoming, _) = input {
             let (reply, refused) =
                 incoming.refusal(&Refusal::no_dialog(), &self.io.settings.domain);
@@ -61,6 +75,7 @@ impl Agent {
         let Some(tag) = self.schedule.due(self.io.now) else { return false };
         self.in_dialog(tag, Established::handle_timeout);
         self.with_subscription(tag, Subscription::handle_timeout);
+        self.with_subscriber(tag, Subscriber::handle_timeout);
         true
     }
 
@@ -74,11 +89,11 @@ impl Agent {
 
     /// How many sessions and subscriptions there are.
     pub fn dialogs(&self) -> usize {
-        self.sessions.len() + self.subscriptions.len()
+        self.sessions.len() + self.subscriptions.len() + self.subscribers.len()
     }
 
     pub fn is_idle(&self) -> bool {
-        self.sessions.is_empty() && self.subscriptions.is_empty()
+        self.dialogs() == 0 && self.errands.is_empty()
     }
 
     /// Sends an INVITE. `content` holds the offer.
@@ -173,6 +188,43 @@ impl Agent {
         self.with_subscription(tag, |subscription, _| subscription.end(reason, content));
     }
 
+    /// Sends a request outside any dialog. It ends in [`Event::Settled`].
+    pub fn request(&mut self, method: Method, envelope: Envelope, content: Content) -> Tag {
+        self.request_in(None, method, envelope, content)
+    }
+
+    /// The same, with the Call-ID of an earlier request if `series` is given.
+    pub fn request_in(
+        &mut self,
+        series: Option<Series>,
+        method: Method,
+        envelope: Envelope,
+        content: Content,
+    ) -> Tag {
+        let tag = self.io.new_tag();
+        let errand = Errand::start(&mut self.io, tag, method, envelope, content, series);
+        self.errands.insert(tag, Box::new(errand));
+        tag
+    }
+
+    /// Sends a SUBSCRIBE, and refreshes it for as long as the notifier lets us.
+    pub fn subscribe(&mut self, envelope: Envelope, face: Face, interest: Interest) -> Tag {
+        let tag = self.io.new_tag();
+        let machine = Box::new(Subscriber::start(&mut self.io, tag, envelope, face, interest));
+        self.subscribers.insert(tag, Entry { machine, scheduled: None });
+        tag
+    }
+
+    /// Ends a subscription of ours. Nothing more is heard of it.
+    pub fn unsubscribe(&mut self, tag: Tag) {
+        self.with_subscriber(tag, |subscriber, _| subscriber.unsubscribe());
+    }
+
+    /// The peer's tag in a session, once there is a dialog.
+    pub fn remote_tag(&self, tag: Tag) -> Option<&str> {
+        Some(&self.sessions.get(&tag)?.machine.dialog()?.remote_tag)
+    }
+
     /// Reports the deviations in what a session's peer sent, and says whether it may be served.
     pub fn judge(&mut self, tag: Tag, deviations: Deviations) -> Result<(), Refusal> {
         match self.sessions.get(&tag).and_then(|entry| entry.machine.dialog()) {
@@ -212,6 +264,16 @@ impl Agent {
         self.schedule.update(tag, scheduled, session.deadline());
         if matches!(session, Session::Over) {
             self.sessions.remove(&tag);
+        }
+    }
+
+    fn with_subscriber(&mut self, tag: Tag, act: impl FnOnce(&mut Subscriber, &mut Io)) {
+        let Some(Entry { machine, scheduled }) = self.subscribers.get_mut(&tag) else { return };
+        act(machine, &mut self.io);
+        machine.advance(&mut self.io);
+        self.schedule.update(tag, scheduled, machine.deadline());
+        if machine.is_over() {
+            self.subscribers.remove(&tag);
         }
     }
 

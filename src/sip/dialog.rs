@@ -88,6 +88,12 @@ impl Dialog {
         dialog
     }
 
+    /// The dialog that a NOTIFY makes when it overtakes the 2xx to our SUBSCRIBE (RFC 6665 4.4.1).
+    pub fn as_subscriber(notify: &Incoming, local_cseq: u32) -> Self {
+        let local = notify.get(Name::To).unwrap_or_default().into();
+        Self { local, local_cseq, ..Self::as_callee(notify) }
+    }
+
     /// The dialog that `response` to our request makes. `fallback` stands in for a missing Contact.
     pub fn as_caller(response: &Response, fallback: Option<&str>) -> Option<Self> {
         let mut routes: Vec<_> = response.list(Name::RecordRoute).map(str::to_owned).collect();
@@ -179,6 +185,9 @@ impl Dialog {
     }
 
     fn hop(&self) -> Result<Hop, String> {
+        if self.flow.is_inner() {
+            return Ok(Hop::over(self.flow));
+        }
         let first = self.first_route().map_or(&*self.target, |route| route.as_str());
         let hop = Hop::on_the_way(first, self.is_secure || is_sips(&self.target))?;
         let seed = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.call_id);
@@ -230,17 +239,37 @@ pub(crate) struct Envelope {
     /// URIs, without brackets.
     pub from: ByteString,
     pub to: ByteString,
+    pub way: Way,
+}
+
+/// Where a request outside any dialog goes first.
+#[derive(Debug, Clone)]
+pub(crate) enum Way {
+    /// Through the next hop if there is one, or else straight to the Request-URI.
+    Usual,
+    /// To this URI, which the request does not name.
+    To(ByteString),
+    /// Along a flow that is there already: a registered client's, or the one to another of our roles.
+    Over(Flow),
 }
 
 impl Envelope {
-    /// Through the next hop if there is one, or else straight to the Request-URI.
+    fn next_hop<'a>(&self, settings: &'a Settings) -> Option<&'a str> {
+        settings.next_hop.as_deref().filter(|_| matches!(self.way, Way::Usual))
+    }
+
     pub fn hop(&self, settings: &Settings) -> Result<Hop, String> {
-        Hop::on_the_way(settings.next_hop.as_deref().unwrap_or(&self.uri), is_sips(&self.uri))
+        let first = match &self.way {
+            Way::Usual => self.next_hop(settings).unwrap_or(&self.uri),
+            Way::To(uri) => uri,
+            Way::Over(flow) => return Ok(Hop::over(*flow)),
+        };
+        Hop::on_the_way(first, is_sips(&self.uri))
     }
 
     /// Whether the request's Contact must be a SIPS URI (RFC 3261 8.1.1.8).
     pub fn calls_for_sips(&self, settings: &Settings) -> bool {
-        is_sips(&self.uri) || settings.next_hop.as_deref().is_some_and(is_sips)
+        is_sips(&self.uri) || self.next_hop(settings).is_some_and(is_sips)
     }
 
     /// Starts the request with the headers that name it.
@@ -253,7 +282,7 @@ impl Envelope {
         cseq: u32,
     ) -> Writer {
         let mut writer = Writer::request(method, &self.uri);
-        if let Some(next_hop) = &settings.next_hop {
+        if let Some(next_hop) = self.next_hop(settings) {
             let is_loose = Uri::parse(next_hop).is_ok_and(|uri| uri.params.has("lr"));
             let lr = if is_loose { "" } else { ";lr" };
             writer.headers.address(Name::Route, format_args!("{next_hop}{lr}"));

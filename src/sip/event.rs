@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::body::Body;
-use super::link::{Failure, Incoming};
+use super::link::{Failure, Incoming, Outcome};
 use super::message::{Request, Response};
 
 /// An offer, a request or a due NOTIFY must be acted on before the next input is handled.
@@ -24,10 +24,10 @@ pub(crate) enum Event {
     Offer { request: Arc<Request>, body: Box<Body> },
     /// The session wants an offer from its owner now: one that was asked for, or for a refresh.
     OfferDue,
-    /// The peer took our offer. `None` if it sent no answer with that.
-    Answer(Option<Bytes>),
-    /// The peer refused our offer with this status, and the session stays as it was.
-    OfferRefused(u16),
+    /// The peer took our offer, with this answer if it sent any. An ACK brings no `response`.
+    Answer { sdp: Option<Bytes>, response: Option<Box<Response>> },
+    /// The peer refused our offer, and the session stays as it was.
+    OfferRefused(Box<Response>),
     /// Any other request in the dialog. The owner must respond to it.
     Request(Incoming, Box<Body>),
     /// The subscription wants a NOTIFY from its owner now.
@@ -37,8 +37,12 @@ pub(crate) enum Event {
         /// The subscription ends with it.
         is_last: bool,
     },
-    /// The session or subscription is over, and not by its owner's wish.
-    Ended(End),
+    /// How a request outside a dialog has ended. After a 2xx to SUBSCRIBE the subscription goes on.
+    Settled(Outcome),
+    /// A NOTIFY to a subscription of ours, which has been answered. It may overtake [`Self::Settled`].
+    Notified { request: Arc<Request>, body: Box<Body>, is_last: bool },
+    /// The session or subscription is over, and not by its owner's wish. With the BYE, if one came.
+    Ended(End, Option<Arc<Request>>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

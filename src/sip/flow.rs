@@ -19,8 +19,16 @@ pub(crate) struct Flow {
     pub transport: Transport,
     pub remote: SocketAddr,
     /// Tells apart the TLS connections to one address, which may have proved different names.
-    /// It is 0 in any other flow: over TCP the peer's address alone names the connection.
+    /// Over TCP it is 0, as the peer's address alone names the connection, or an [`InnerEnd`].
     pub serial: u64,
+}
+
+/// The roles of one server talk SIP over a connection that no socket carries. These are its ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum InnerEnd {
+    /// That of the controlling function. Logs and captures show the traffic from here.
+    Controlling = 1,
+    Other = 2,
 }
 
 /// What all flows on one connection have in common.
@@ -39,6 +47,19 @@ impl Flow {
         self.transport == Transport::Tls
     }
 
+    pub fn is_inner(&self) -> bool {
+        self.transport == Transport::Tcp && self.serial != 0
+    }
+
+    pub fn is_inner_end(&self, end: InnerEnd) -> bool {
+        self.is_inner() && self.serial == end as u64
+    }
+
+    /// The flow on which what is sent on this inner one arrives.
+    pub fn other_end(self) -> Self {
+        Self { serial: InnerEnd::Controlling as u64 + InnerEnd::Other as u64 - self.serial, ..self }
+    }
+
     pub fn connection(&self) -> ConnectionKey {
         (self.transport, self.remote, self.serial)
     }
@@ -47,6 +68,7 @@ impl Flow {
 impl fmt::Display for Flow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let transport = match self.transport {
+            _ if self.is_inner() => "inner",
             Transport::Udp => "udp",
             Transport::Tls => "tls",
             _ => "tcp",
@@ -120,6 +142,17 @@ impl Hop {
             is_transport_open: named.is_none() && transport == Transport::Udp,
             dialog: None,
         })
+    }
+
+    /// Back along a flow by which the peer has reached us, whatever its URI says.
+    pub fn over(flow: Flow) -> Self {
+        Self {
+            host: Host::Ip(flow.remote.ip()),
+            port: Some(flow.remote.port()),
+            transport: flow.transport,
+            is_transport_open: false,
+            dialog: Some(InDialog { flow, is_connected: flow.is_reliable(), seed: 0 }),
+        }
     }
 
     pub fn port_or_default(&self) -> u16 {

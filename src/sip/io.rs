@@ -9,11 +9,12 @@ use rand::rngs::StdRng;
 
 use super::deviation::Deviations;
 use super::dialog::{Dialog, Envelope};
+use super::digest::Credentials;
 use super::event::Event;
 use super::link::{ActorId, Branch, Command, Incoming, Outgoing, Reply, Report, Tag};
-use super::message::Message;
+use super::message::{Message, Response};
 use super::refusal::Refusal;
-use super::write::Content;
+use super::write::{Content, Headers};
 use super::{Method, Settings};
 
 #[derive(Debug)]
@@ -21,6 +22,8 @@ pub(crate) struct Io {
     pub now: Instant,
     pub settings: Arc<Settings>,
     pub rng: StdRng,
+    /// Set for a client that can answer a challenge.
+    pub credentials: Option<Box<Credentials>>,
     actor: ActorId,
     commands: Vec<Command>,
     pub(super) events: VecDeque<(Tag, Event)>,
@@ -28,7 +31,15 @@ pub(crate) struct Io {
 
 impl Io {
     pub fn new(now: Instant, settings: Arc<Settings>, rng: StdRng, actor: ActorId) -> Self {
-        Self { now, settings, rng, actor, commands: Vec::new(), events: VecDeque::new() }
+        Self {
+            now,
+            settings,
+            rng,
+            credentials: None,
+            actor,
+            commands: Vec::new(),
+            events: VecDeque::new(),
+        }
     }
 
     pub fn take_commands(&mut self) -> Vec<Command> {
@@ -87,6 +98,16 @@ impl Io {
         let bytes = envelope.writer(&self.settings, method, tag, &call_id, 1).finish(content);
         let hop = envelope.hop(&self.settings);
         self.command(Command::Send(Outgoing { method, branch, owner: None, hop, bytes }));
+    }
+
+    /// What to add to a request to `uri` that got this response, if it is a challenge that we can meet.
+    pub(super) fn answer_challenge(
+        &mut self,
+        response: &Response,
+        uri: &str,
+        has_tried: bool,
+    ) -> Option<Headers> {
+        self.credentials.as_ref()?.answer(response, uri, has_tried, self.rng.random())
     }
 
     /// Reports a message's deviations, and says whether it may be served.

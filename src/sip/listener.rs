@@ -83,6 +83,10 @@ impl Listeners {
     /// Us, as seen by a peer that has sent nothing yet. A peer known only by name gets the first
     /// listener that is not on loopback.
     pub fn local_for(&self, peer: Option<IpAddr>, transport: Transport) -> Local<'_> {
+        self.local(self.listener_for(peer, transport), peer)
+    }
+
+    pub fn listener_for(&self, peer: Option<IpAddr>, transport: Transport) -> usize {
         let listener = match peer {
             Some(peer) => self.facing(peer, transport, None),
             None => self
@@ -90,7 +94,7 @@ impl Listeners {
                 .min_by_key(|&(_, ip, is_stand_in)| (ip.is_loopback(), is_stand_in))
                 .map(|(index, ..)| index),
         };
-        self.local(listener.unwrap_or(0), peer)
+        listener.unwrap_or(0)
     }
 
     /// The interface on the peer's subnet, or else the first that leads off this machine.

@@ -10,7 +10,7 @@ use super::dialog::Dialog;
 use super::event::{End, Event};
 use super::io::Io;
 use super::link::{Branch, Incoming, Input, Outcome, Tag};
-use super::message::Request;
+use super::message::{Message, Request};
 use super::name::Name;
 use super::refusal::Refusal;
 use super::session::Face;
@@ -30,8 +30,8 @@ pub(crate) fn event_package(request: &Request) -> &str {
 }
 
 /// The value of Expires. One too large for 32 bits counts as the largest (RFC 3261 10.2.1).
-pub(crate) fn expires(request: &Request) -> Option<u32> {
-    let text = request.get(Name::Expires).filter(|text| !text.is_empty())?;
+pub(crate) fn expires(message: &Message) -> Option<u32> {
+    let text = message.get(Name::Expires).filter(|text| !text.is_empty())?;
     text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().unwrap_or(FOREVER))
 }
 
@@ -46,7 +46,7 @@ fn event_of(request: &Request) -> String {
 }
 
 /// A 408 is a proxy's word for the time-out that would end it as well.
-fn ends_subscription(status: u16) -> bool {
+pub(super) fn ends_subscription(status: u16) -> bool {
     matches!(status, 404 | 405 | 408 | 410 | 416 | 480..=485 | 489 | 501 | 604)
 }
 
@@ -184,7 +184,7 @@ impl Subscription {
             }
             _ => {
                 if matches!(self.state, State::Active | State::Expired) {
-                    io.emit(self.tag, Event::Ended(End::PeerGone));
+                    io.emit(self.tag, Event::Ended(End::PeerGone, None));
                 }
                 self.terminate();
             }

@@ -11,6 +11,7 @@ mod http;
 mod limits;
 mod media;
 mod member;
+mod partner;
 mod roster;
 mod sip;
 mod state;
@@ -71,6 +72,11 @@ const ROOT: Keys<Config> = Keys {
         optional_section!(http),
         optional_section!(state),
         optional_section!(gms),
+        Key {
+            name: "partner",
+            read: |_, _| Ok(()),
+            write: |config| paragraphs(config.directory.partners().iter().map(partner::write)),
+        },
         Key {
             name: "user",
             read: |_, _| Ok(()),
@@ -179,6 +185,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(http::KEYS.names())
         .chain(state::KEYS.names())
         .chain(gms::KEYS.names())
+        .chain(partner::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
         .chain(member::KEYS.names())

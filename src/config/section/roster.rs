@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use super::{group, user};
+use super::{group, partner, user};
 use crate::config::Config;
 use crate::config::error::{Result, each};
 use crate::config::input::group_document::Document;
 use crate::config::input::{Node, Value};
-use crate::directory::{Directory, Group, User};
+use crate::directory::{Directory, Group, Partner, User};
 use crate::mcptt::identity::Identity;
 
 /// Each user and group comes with the table that defined it, for the sake of errors.
@@ -17,7 +17,8 @@ use crate::mcptt::identity::Identity;
 pub(super) struct Roster<'a> {
     users: Vec<(User, &'a Node)>,
     groups: Vec<(Group, &'a Node)>,
-    /// Users and groups share one space of IDs.
+    partners: Vec<Partner>,
+    /// Users, groups and partners share one space of IDs.
     ids: HashMap<Identity, (&'static str, &'a Node)>,
     ignored: Vec<String>,
 }
@@ -28,7 +29,17 @@ impl<'a> Roster<'a> {
         let groups = each(
             tables(layer, "group").iter().map(|node| self.add_group(node, group::read(node)?)),
         );
-        each([users.map_err(|it| it.under("user")), groups.map_err(|it| it.under("group"))])
+        let partners = each(tables(layer, "partner").iter().map(|node| self.add_partner(node)));
+        let all = [(users, "user"), (groups, "group"), (partners, "partner")];
+        each(all.map(|(outcome, key)| outcome.map_err(|error| error.under(key))))
+    }
+
+    fn add_partner(&mut self, node: &'a Node) -> Result<()> {
+        let partner = partner::read(node)?;
+        self.claim(&partner.psi, "partner", node, "psi")?;
+        each(partner.groups.iter().map(|id| self.claim(id, "partner's group", node, "groups")))?;
+        self.partners.push(partner);
+        Ok(())
     }
 
     pub fn add_document(&mut self, document: &'a Document, affiliated: bool) -> Result<()> {
@@ -39,7 +50,7 @@ impl<'a> Roster<'a> {
 
     fn add_user(&mut self, node: &'a Node) -> Result<()> {
         let user = user::read(node)?;
-        self.claim(&user.id, "user", node)?;
+        self.claim(&user.id, "user", node, "id")?;
         self.users.push((user, node));
         Ok(())
     }
@@ -49,13 +60,19 @@ impl<'a> Roster<'a> {
         node: &'a Node,
         (group, warning): (Group, Option<String>),
     ) -> Result<()> {
-        self.claim(&group.id, "group", node)?;
+        self.claim(&group.id, "group", node, "id")?;
         self.groups.push((group, node));
         self.ignored.extend(warning);
         Ok(())
     }
 
-    fn claim(&mut self, id: &Identity, noun: &'static str, node: &'a Node) -> Result<()> {
+    fn claim(
+        &mut self,
+        id: &Identity,
+        noun: &'static str,
+        node: &'a Node,
+        key: &'static str,
+    ) -> Result<()> {
         match self.ids.entry(id.clone()) {
             Entry::Vacant(free) => {
                 free.insert((noun, node));
@@ -67,7 +84,7 @@ impl<'a> Roster<'a> {
                 let message = format!(
                     "{id} is already defined as a {noun} at {first}; remove one or change its ID"
                 );
-                Err(node.place_of("id").error(message).under("id"))
+                Err(node.place_of(key).error(message).under(key))
             }
         }
     }
@@ -102,7 +119,7 @@ impl<'a> Roster<'a> {
     pub fn move_into(self, config: &mut Config) {
         let users = self.users.into_iter().map(|(user, _)| user).collect();
         let groups = self.groups.into_iter().map(|(group, _)| group).collect();
-        config.directory = Arc::new(Directory::new(users, groups));
+        config.directory = Arc::new(Directory::new(users, groups, self.partners));
         config.ignored = self.ignored;
     }
 }

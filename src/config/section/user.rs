@@ -5,8 +5,9 @@ use crate::config::input::Node;
 use crate::config::keys::{Key, Keys, key};
 use crate::config::output::{ToToml, table};
 use crate::config::settings::Sip;
-use crate::config::value::{boolean, rights, uri};
+use crate::config::value::{boolean, keyword, rights, uri};
 use crate::directory::{Reach, Rights, User};
+use crate::mcptt::tags::AnswerMode;
 use crate::sip::flow::{Hop, is_sips};
 
 pub(super) const KEYS: Keys<User> = Keys {
@@ -30,13 +31,20 @@ pub(super) const KEYS: Keys<User> = Keys {
             },
         },
         key!(dispatcher, boolean),
+        key!(answer_mode, keyword::<AnswerMode>),
         key!(deny => denied, rights),
     ],
 };
 
 pub(super) fn read(node: &Node) -> Result<User> {
     let id = KEYS.required(node, "id", uri::user_id)?;
-    let mut user = User { id, reach: Reach::Id, dispatcher: false, denied: Rights::default() };
+    let mut user = User {
+        id,
+        reach: Reach::Id,
+        dispatcher: false,
+        answer_mode: AnswerMode::Automatic,
+        denied: Rights::default(),
+    };
     KEYS.apply(&mut user, node)?;
     Ok(user)
 }

@@ -14,6 +14,7 @@ use super::keys::{suggestion, unsupported};
 use super::settings::{Plane, Secret};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
 use crate::mcptt::sdp::Codec;
+use crate::mcptt::tags::AnswerMode;
 use crate::transport::ClientCertificates;
 
 pub(super) fn boolean(node: &Node) -> Result<bool> {
@@ -67,6 +68,11 @@ impl Keyword for GroupKind {
 impl Keyword for RequiredPolicy {
     const NOUN: &str = "policy";
     const WORDS: &[(&str, Self)] = &[("proceed", Self::Proceed), ("abandon", Self::Abandon)];
+}
+
+impl Keyword for AnswerMode {
+    const NOUN: &str = "answer mode";
+    const WORDS: &[(&str, Self)] = &[("automatic", Self::Automatic), ("manual", Self::Manual)];
 }
 
 impl Keyword for Plane {

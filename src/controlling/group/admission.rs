@@ -59,7 +59,7 @@ pub(super) fn before_the_group(
     };
     let kind = if is_chat { CallKind::Chat } else { CallKind::Prearranged };
     let is_emergency = requested(&request.info) == CallPriority::Emergency;
-    let permit = call.is_none().then(|| cx.calls.take(kind, is_emergency)).transpose()?;
+    let permit = call.is_none().then(|| cx.permit(kind, is_emergency)).transpose()?;
     let offer = if is_chat {
         accept_contact(cx, request, BOTH_TAGS, "TS 24.379 10.1.2.4.1.1 step 2")?;
         no_focus(request)?;

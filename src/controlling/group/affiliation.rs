@@ -279,7 +279,7 @@ impl Call {
 
 /// TS 24.379 9.2.2.3.4. A subscription is about the one user that it names.
 fn subscribe(home: &mut Home, request: &Inbound) {
-    let side = home.cx.side_of(&request.incoming);
+    let side = home.cx.sip.side_of(&request.incoming);
     let face = home.cx.face(format!("<{}:{side}>", side.scheme()));
     let tag = home.agent.take_subscription(&request.incoming, face, FOREVER);
     if let Some(oldest) = home.affiliations.subscribers.insert(tag, request.caller.clone(), None) {

@@ -167,12 +167,15 @@ impl Call {
             }
             Event::Refused(response) => self.handle_refusal(home, tag, &response),
             Event::Unanswered(failure) => self.depart(home, tag, &Departure::because(failure)),
-            Event::Ended(end) => self.depart(home, tag, &Departure::because(end.cause())),
+            Event::Ended(end, _) => self.depart(home, tag, &Departure::because(end.cause())),
             Event::Offer { request, body } => self.handle_change(home, tag, &request, &body),
             Event::OfferDue => self.send_offer(home, tag),
-            Event::Answer(sdp) => self.handle_answer(home, tag, Ok(sdp)),
-            Event::OfferRefused(status) => self.handle_answer(home, tag, Err(status)),
-            Event::Request(..) | Event::NotifyDue { .. } => {}
+            Event::Answer { sdp, .. } => self.handle_answer(home, tag, Ok(sdp)),
+            Event::OfferRefused(response) => self.handle_answer(home, tag, Err(response.status)),
+            Event::Request(..)
+            | Event::NotifyDue { .. }
+            | Event::Settled(_)
+            | Event::Notified { .. } => {}
         }
     }
 

@@ -180,7 +180,7 @@ pub(super) fn handle_subscribe(
         return Err(NO_CONFERENCE_EVENTS.refusal(CLAUSE, "the user is not in the call"));
     }
     let subscribe = &request.incoming;
-    let face = home.cx.focus(call.identity, home.cx.side_of(subscribe));
+    let face = home.cx.focus(call.identity, home.cx.sip.side_of(subscribe));
     let tag = home.agent.take_subscription(subscribe, face, DEFAULT_EXPIRES);
     home.note(
         Note::new(What::Subscribed, Some(&request.caller))

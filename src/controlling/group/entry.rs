@@ -58,7 +58,7 @@ pub(super) fn handle_invite(
     let is_new = opened.is_some();
     let Some(call) = opened.as_mut().or(slot.as_mut()) else { return Err(Refusal::no_dialog()) };
     let cx = home.cx.clone();
-    let side = cx.side_of(&request.incoming);
+    let side = cx.sip.side_of(&request.incoming);
     let profile = call.profile(home, &request.caller);
     let mut stream = call
         .media

@@ -218,7 +218,7 @@ impl Actor for GroupActor {
             (Mail::Floor(identity, event), Some(call)) if call.identity == identity => {
                 call.handle_floor_event(home, event)
             }
-            (Mail::Floor(..), _) => {}
+            (Mail::Floor(..) | Mail::Control(..) | Mail::Own(_), _) => {}
             (Mail::Order(order), _) => self.handle_order(order),
         }
         self.settle();

@@ -26,7 +26,7 @@ pub(super) fn admit(
     request: &mut Inbound,
 ) -> Result<(Permit, Entry, Description), Refusal> {
     let is_emergency = requested(&request.info) == CallPriority::Emergency;
-    let permit = cx.calls.take(CallKind::Private, is_emergency)?;
+    let permit = cx.permit(CallKind::Private, is_emergency)?;
     has_right(cx, request, None, Right::PrivateCall, NO_PRIVATE_CALLS, ORIGINATING)?;
     let callee = called_party(request)?;
     commencement_mode(cx, request)?;

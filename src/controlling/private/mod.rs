@@ -137,7 +137,7 @@ impl Call {
                     format!("the callee was not reached: {failure}"),
                 ),
             ),
-            Event::Ended(end) => {
+            Event::Ended(end, _) => {
                 self.notes
                     .push(self.legs[side].note(What::Left, self.identity).because(end.cause()));
                 self.release(agent, "the other party has left");
@@ -146,9 +146,12 @@ impl Call {
             Event::OfferDue => {
                 self.legs[side].send_offer(cx, agent, &self.media, &self.notice, &about())
             }
-            Event::Answer(sdp) => self.handle_answer(agent, side, Ok(sdp)),
-            Event::OfferRefused(status) => self.handle_answer(agent, side, Err(status)),
-            Event::Request(..) | Event::NotifyDue { .. } => {}
+            Event::Answer { sdp, .. } => self.handle_answer(agent, side, Ok(sdp)),
+            Event::OfferRefused(response) => self.handle_answer(agent, side, Err(response.status)),
+            Event::Request(..)
+            | Event::NotifyDue { .. }
+            | Event::Settled(_)
+            | Event::Notified { .. } => {}
         }
     }
 
@@ -226,7 +229,7 @@ impl Actor for PrivateCall {
             (Mail::Order(Order::Release(cause) | Order::Retire(cause)), Some(call)) => {
                 call.release(&mut self.agent, cause)
             }
-            (Mail::Floor(..) | Mail::Order(_), _) => {}
+            (Mail::Floor(..) | Mail::Control(..) | Mail::Order(_) | Mail::Own(_), _) => {}
         }
         self.settle();
     }

@@ -93,7 +93,7 @@ impl Call {
             is_receive_only: false,
             priority: 0,
         };
-        let side = cx.side_of(&request.incoming);
+        let side = cx.sip.side_of(&request.incoming);
         let mut stream = media
             .reserve(
                 profile(&request.caller, true),

@@ -72,6 +72,7 @@ impl Site {
         let at = |port| SocketAddr::from(([127, 0, 0, 2], port));
         let remote = [remote.map(at), remote.map(|port| at(port + 1))];
         let reservation = Reservation {
+            is_inner: false,
             participant: ParticipantId(n),
             signalling_address: self.ip,
             signalling_peer: Some(at(peer)),
@@ -90,6 +91,7 @@ impl Site {
             (socket(self.ip), socket(self.ip), Participant::numbered(n));
         let remote = [&speech, &floor].map(|socket| socket.local_addr().ok());
         let reservation = Reservation {
+            is_inner: false,
             participant: participant.id,
             signalling_address: self.ip,
             signalling_peer: None,

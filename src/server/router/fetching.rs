@@ -3,8 +3,9 @@
 use std::time::Instant;
 
 use super::Router;
-use crate::controlling::{self, Inbound, Target};
+use crate::controlling::{self, Target};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
+use crate::role::Inbound;
 use crate::server::groups::Source;
 use crate::sip::link::{ActorId, Incoming, ServerId};
 use crate::sip::refusal::Refusal;

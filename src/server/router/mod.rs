@@ -5,7 +5,6 @@ mod orders;
 mod state;
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -20,17 +19,17 @@ use super::assemble::CAPABILITIES;
 use super::groups::Groups;
 use super::observer::{Events, Observer};
 use super::saving::Saving;
-use crate::controlling::{
-    self, Actor, Context, Destination, GroupActor, Inbound, Mail, News, Order, PrivateCall, Target,
-};
+use crate::controlling::{self, Destination, GroupActor, PrivateCall, Target};
 use crate::directory::Group;
-use crate::floor::FloorEvent;
+use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
 use crate::observe::{About, FloorPacket, Journal};
+use crate::role::{Actor, Context, Inbound, Mail, News, Order};
 use crate::sip::Method;
 use crate::sip::body::Body;
 use crate::sip::deviation::Deviations;
 use crate::sip::endpoint::{Arrival, Endpoint, Event, Output, is_keep_alive};
+use crate::sip::flow::{Flow, InnerEnd};
 use crate::sip::io::Io;
 use crate::sip::link::{ActorId, Command, Incoming, Input, Refused, Report, ServerId, Tag};
 use crate::sip::name::Name;
@@ -99,9 +98,13 @@ impl Router {
     }
 
     /// A full mailbox drops it. The plane repeats T4, and the next talker puts the talker right.
-    pub fn handle_floor_event(&mut self, call: Tag, event: FloorEvent) {
-        if self.actors.has_room(call.actor) == Some(true) {
-            self.actors.send(call.actor, Mail::Floor(call, event));
+    pub fn handle_floor_event(&mut self, name: Tag, tidings: Tidings) {
+        let mail = match tidings {
+            Tidings::Floor(event) => Mail::Floor(name, event),
+            Tidings::Control(end, datagram) => Mail::Control(name, end, datagram),
+        };
+        if self.actors.has_room(name.actor) == Some(true) {
+            self.actors.send(name.actor, mail);
         }
     }
 
@@ -183,8 +186,18 @@ impl Router {
     }
 
     /// Each turn must come back through [`Self::handle_done`].
-    pub fn poll_turn(&mut self) -> Option<Turn> {
-        self.actors.poll_turn()
+    pub fn poll_turn(&mut self, now: Instant) -> Option<Turn> {
+        loop {
+            if let Some(turn) = self.actors.poll_turn() {
+                return Some(turn);
+            }
+            // One at a time, so that a fan-out to our own users fills no mailbox with their answers.
+            let (flow, bytes) = self.endpoint.poll_inner()?;
+            let is_sent = flow.is_inner_end(InnerEnd::Controlling);
+            self.observer.message(&self.cx, now, is_sent, flow, &bytes);
+            self.endpoint.handle_arrival(now, Arrival::Message(flow.other_end(), bytes));
+            self.dispatch(now);
+        }
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
@@ -274,7 +287,7 @@ impl Router {
             _ => return Err(Refusal::no_dialog()),
         }
         let source = incoming.flow.remote.ip();
-        if !self.is_trusted(source) {
+        if !self.is_trusted(incoming.flow) {
             return Err(Refusal::new(
                 403,
                 "RFC 3325 5",
@@ -384,8 +397,8 @@ impl Router {
         )
     }
 
-    fn is_trusted(&self, source: IpAddr) -> bool {
-        self.trusted.iter().any(|net| net.contains(&source))
+    fn is_trusted(&self, flow: Flow) -> bool {
+        flow.is_inner() || self.trusted.iter().any(|net| net.contains(&flow.remote.ip()))
     }
 
     fn refuse(
@@ -401,7 +414,7 @@ impl Router {
 
     /// Strangers get no transaction, so they can neither fill the table nor have us repeat ourselves.
     fn reply(&mut self, now: Instant, incoming: &Incoming, status: u16, content: &Content) {
-        match self.is_trusted(incoming.flow.remote.ip()) {
+        match self.is_trusted(incoming.flow) {
             true => self.endpoint.reply(now, &incoming.reply(status, content)),
             false => self.endpoint.reply_and_forget(incoming, status, content),
         }

@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use super::Router;
 use crate::config;
-use crate::controlling::{Mail, Order};
 use crate::directory::facts::{DefinitionFact, Fact};
 use crate::directory::{Directory, Group};
 use crate::floor::CallPriority;
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::observe::{CallStatus, Gauges};
+use crate::role::{Mail, Order};
 use crate::server::groups::Source;
 use crate::server::saving::Saving;
 use crate::sip::link::{ActorId, Tag};
@@ -94,7 +94,7 @@ impl Router {
 
     /// Gives every actor that has mail its turn, here and now. It must come before any order.
     pub fn run_ready(&mut self, now: Instant) {
-        while let Some(turn) = self.poll_turn() {
+        while let Some(turn) = self.poll_turn(now) {
             self.handle_done(now, turn.run(now));
         }
     }

@@ -13,7 +13,7 @@ use super::peer::Peer;
 use super::plane::Recorder;
 use super::{Setup, Text, schema};
 use crate::config::Config;
-use crate::floor::FloorEvent;
+use crate::floor::bridge::Tidings;
 use crate::server::assemble::{self, Surroundings};
 use crate::server::router::Router;
 use crate::sip::endpoint::{Answer, Arrival, Output, Query, Service};
@@ -54,7 +54,7 @@ pub struct Network {
     losses: HashMap<String, u32>,
     /// Messages that were lost and have not come through since, with the time of the last loss.
     missing: HashMap<String, Duration>,
-    floor_events: Arc<Mutex<Vec<(Tag, FloorEvent)>>>,
+    floor_events: Arc<Mutex<Vec<(Tag, Tidings)>>>,
 }
 
 enum Packet {
@@ -66,7 +66,7 @@ fn new_router(
     setup: &Setup,
     config: &Config,
     plane: &Recorder,
-    floor_events: &Arc<Mutex<Vec<(Tag, FloorEvent)>>>,
+    floor_events: &Arc<Mutex<Vec<(Tag, Tidings)>>>,
     start: Instant,
     rng: &mut StdRng,
 ) -> Router {
@@ -84,6 +84,7 @@ fn new_router(
         } else {
             Arc::new(plane.clone())
         },
+        anchor: assemble::signalling_only(config),
         floor_events: Arc::new(move |call, event| {
             queue.lock().map(|mut queue| queue.push((call, event))).is_ok()
         }),
@@ -205,7 +206,8 @@ impl Network {
             while let Some(output) = self.router.poll_output(now) {
                 self.perform(output);
             }
-            let Some(turn) = (!self.are_actors_stalled).then(|| self.router.poll_turn()).flatten()
+            let Some(turn) =
+                (!self.are_actors_stalled).then(|| self.router.poll_turn(now)).flatten()
             else {
                 return;
             };

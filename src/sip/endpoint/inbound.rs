@@ -287,9 +287,7 @@ impl Endpoint {
     }
 
     fn send_back(&mut self, WayBack { flow, listens_at, name }: WayBack, bytes: Bytes) {
-        let (flow, name) = match flow.is_reliable()
-            && !self.connections.contains(&flow.connection())
-        {
+        let (flow, name) = match flow.is_reliable() && !self.is_open(&flow) {
             true => (Flow::new(flow.listener, flow.transport, listens_at), name.map(|name| *name)),
             false => (flow, None),
         };

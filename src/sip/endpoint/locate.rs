@@ -57,8 +57,7 @@ impl Endpoint {
             Ok(hop) => {
                 let connection = hop.dialog.filter(|it| it.is_connected).map(|it| it.flow);
                 let is_fit = |flow: &Flow| {
-                    self.connections.contains(&flow.connection())
-                        && (flow.is_tls() || hop.transport != Transport::Tls)
+                    self.is_open(flow) && (flow.is_tls() || hop.transport != Transport::Tls)
                 };
                 let search = || Search::new(hop, &self.settings.listeners);
                 connection.filter(is_fit).map_or_else(search, Search::only)

@@ -111,6 +111,8 @@ pub(crate) struct Endpoint {
     connections: HashSet<ConnectionKey>,
     schedule: Schedule<Key>,
     outputs: VecDeque<Output>,
+    /// What one role has sent to another.
+    inner: VecDeque<(Flow, Bytes)>,
     events: VecDeque<Event>,
     tally: Tally,
 }
@@ -130,6 +132,7 @@ impl Endpoint {
             connections: HashSet::new(),
             schedule: Schedule::default(),
             outputs: VecDeque::new(),
+            inner: VecDeque::new(),
             events: VecDeque::new(),
             tally: Tally::default(),
         }
@@ -151,7 +154,7 @@ impl Endpoint {
     }
 
     fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
-        if flow.is_reliable() {
+        if flow.is_reliable() && !flow.is_inner() {
             self.connections.insert(flow.connection());
         }
         if is_keep_alive(&bytes) {
@@ -195,6 +198,11 @@ impl Endpoint {
         self.outputs.pop_front()
     }
 
+    /// A message on an inner flow. It must come back as an arrival at the other end.
+    pub fn poll_inner(&mut self) -> Option<(Flow, Bytes)> {
+        self.inner.pop_front()
+    }
+
     pub fn poll_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
@@ -217,12 +225,21 @@ impl Endpoint {
         self.transactions() >= self.settings.max_transactions.saturating_mul(factor)
     }
 
+    fn is_open(&self, flow: &Flow) -> bool {
+        flow.is_inner() || self.connections.contains(&flow.connection())
+    }
+
     fn present(&self, branch: Branch) -> Branch {
         self.moved.get(&branch).copied().unwrap_or(branch)
     }
 
     fn transmit(&mut self, Located { flow, name, bytes }: Located, receipt: Option<ClientKey>) {
-        self.outputs.push_back(Output::Transmit(Transmit { flow, name, bytes, receipt }));
+        match flow.is_inner() {
+            true => self.inner.push_back((flow, bytes)),
+            false => {
+                self.outputs.push_back(Output::Transmit(Transmit { flow, name, bytes, receipt }))
+            }
+        }
     }
 }
 

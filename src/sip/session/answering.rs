@@ -145,7 +145,7 @@ impl Established {
     /// A re-INVITE is not cancelled: its owner is about to settle it either way.
     pub(super) fn handle_cancel(&mut self, io: &mut Io, invite: ServerId) {
         if self.answering.as_ref().is_some_and(|answering| answering.invite.id == invite) {
-            self.close(io, &terminated("the INVITE was cancelled"), Some(End::Cancelled));
+            self.close(io, &terminated("the INVITE was cancelled"), Some((End::Cancelled, None)));
         }
     }
 }

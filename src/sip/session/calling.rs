@@ -14,10 +14,10 @@ use crate::sip::link::{Branch, Command, Failure, Incoming, Input, Outgoing, Tag}
 use crate::sip::message::Response;
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
-use crate::sip::write::Content;
+use crate::sip::write::{Content, Headers};
 
 const MAX_EARLY_DIALOGS: usize = 16;
-/// The first INVITE, and those after a 422.
+/// The first INVITE, and those after a 422 or a challenge.
 const MAX_ATTEMPTS: u32 = 4;
 
 #[derive(Debug)]
@@ -32,6 +32,8 @@ pub(crate) struct Calling {
     attempts: u32,
     branch: Branch,
     timer: SessionTimer,
+    /// What answers a challenge, for the next attempt alone.
+    credentials: Option<Box<Headers>>,
     early: Vec<Early>,
     /// An UPDATE that the owner has yet to settle, and its offer.
     offer_in: Option<(Incoming, Bytes)>,
@@ -68,6 +70,7 @@ impl Calling {
             attempts: 0,
             branch: Branch(0),
             timer: SessionTimer::new(&io.settings, true),
+            credentials: None,
             early: Vec::new(),
             offer_in: None,
             farewell: None,
@@ -86,6 +89,7 @@ impl Calling {
         (writer.headers.add(Name::Contact, &self.face.contact).add(Name::Allow, &settings.allow))
             .add(Name::Supported, "timer, 100rel");
         self.timer.propose(true, &mut writer.headers);
+        self.credentials.iter().for_each(|credentials| _ = writer.headers.extend(credentials));
         let (hop, bytes) = (self.envelope.hop(settings), writer.finish(&self.content));
         io.command(Command::Send(Outgoing {
             method,
@@ -116,7 +120,7 @@ impl Calling {
                 Ok(response) if response.is_success() => {
                     return Some(self.handle_success(io, response));
                 }
-                Ok(response) if self.may_retry(&response) => self.send(io),
+                Ok(response) if self.may_retry(io, &response) => self.send(io),
                 Ok(response) => return Some(self.end(io, Event::Refused(response))),
                 Err(failure) => return Some(self.end(io, Event::Unanswered(failure))),
             },
@@ -125,9 +129,13 @@ impl Calling {
         None
     }
 
-    fn may_retry(&mut self, response: &Response) -> bool {
+    fn may_retry(&mut self, io: &mut Io, response: &Response) -> bool {
         let is_wanted = self.farewell.is_none() && self.attempts < MAX_ATTEMPTS;
-        is_wanted && response.status == 422 && self.timer.handle_too_small(response)
+        let has_tried = self.credentials.is_some();
+        self.credentials =
+            io.answer_challenge(response, &self.envelope.uri, has_tried).map(Box::new);
+        let is_too_brief = response.status == 422 && self.timer.handle_too_small(response);
+        is_wanted && (is_too_brief || self.credentials.is_some())
     }
 
     fn early_with(&self, remote_tag: &str) -> Option<usize> {

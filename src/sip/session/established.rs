@@ -1,6 +1,7 @@
 //! A session with one dialog: its requests, its timers and its end (RFC 3261 12, 13.3.1.4, 15).
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::answering::{Answering, Provisional};
@@ -155,7 +156,11 @@ impl Established {
         match incoming.method {
             Some(Method::Bye) => {
                 io.reply(incoming, 200, &Content::default());
-                self.close(io, &terminated("the dialog has ended"), Some(End::Bye));
+                self.close(
+                    io,
+                    &terminated("the dialog has ended"),
+                    Some((End::Bye, Some(incoming.request.clone()))),
+                );
             }
             _ if !self.is_open() => {
                 return Err(Refusal::new(481, "RFC 3261 15.1.1", "the session has ended"));
@@ -222,7 +227,7 @@ impl Established {
         let Some(at) = waiting.filter(|_| self.dialog.owns(ack)) else { return };
         if self.unacknowledged.remove(at).awaits_answer && self.is_open() {
             let sdp = sdp_in(io, ack);
-            io.emit(self.tag, Event::Answer(sdp));
+            io.emit(self.tag, Event::Answer { sdp, response: None });
         }
     }
 
@@ -321,7 +326,7 @@ impl Established {
     pub(super) fn give_up(&mut self, io: &mut Io, end: End) {
         if self.is_open() {
             self.hang_up(io, &Refusal::new(500, "RFC 3262 3", end.cause()), farewell(end.cause()));
-            io.emit(self.tag, Event::Ended(end));
+            io.emit(self.tag, Event::Ended(end, None));
         }
     }
 
@@ -333,7 +338,12 @@ impl Established {
     }
 
     /// Ends the session without a BYE of ours. An INVITE that is still open gets `refusal`.
-    pub(super) fn close(&mut self, io: &mut Io, refusal: &Refusal, end: Option<End>) {
+    pub(super) fn close(
+        &mut self,
+        io: &mut Io,
+        refusal: &Refusal,
+        end: Option<(End, Option<Arc<Request>>)>,
+    ) {
         if let Some(answering) = self.answering.take() {
             match end {
                 // The peer asked for this itself, so it is no refusal to be logged.
@@ -347,8 +357,8 @@ impl Established {
         }
         self.stop_everything_but_repeats(io);
         self.unacknowledged.clear();
-        if let Some(end) = end.filter(|_| self.is_open()) {
-            io.emit(self.tag, Event::Ended(end));
+        if let Some((end, bye)) = end.filter(|_| self.is_open()) {
+            io.emit(self.tag, Event::Ended(end, bye));
         }
         if !matches!(self.life, Life::Closed(_)) {
             self.life = Life::Closed(None);

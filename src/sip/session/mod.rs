@@ -32,13 +32,16 @@ use super::write::{Content, Headers};
 pub(crate) struct Face {
     /// The whole value of Contact.
     pub contact: ByteString,
-    /// The URI that we assert (RFC 3325).
+    /// The URI that we assert (RFC 3325). Empty for a client, which asserts none.
     pub identity: ByteString,
 }
 
 impl Face {
     pub(super) fn show_in(&self, headers: &mut Headers) {
-        headers.add(Name::Contact, &self.contact).address(Name::PAssertedIdentity, &self.identity);
+        headers.add(Name::Contact, &self.contact);
+        if !self.identity.is_empty() {
+            headers.address(Name::PAssertedIdentity, &self.identity);
+        }
     }
 }
 

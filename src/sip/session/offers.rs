@@ -142,19 +142,17 @@ impl Established {
                 self.offer_out = Some(offer);
                 return;
             }
-            Ok(response) if response.is_success() => {
-                self.handle_offer_success(io, offer, &response)
-            }
+            Ok(response) if response.is_success() => self.handle_offer_success(io, offer, response),
             Ok(response) if !is_gone && self.is_open() => {
-                self.handle_offer_refusal(io, &offer, &response)
+                self.handle_offer_refusal(io, &offer, response)
             }
             _ => self.give_up(io, End::PeerGone),
         }
         self.timers.stop(Timer::Reinvite);
     }
 
-    fn handle_offer_success(&mut self, io: &mut Io, offer: OfferOut, response: &Response) {
-        self.dialog.retarget_by_response(response);
+    fn handle_offer_success(&mut self, io: &mut Io, offer: OfferOut, response: Box<Response>) {
+        self.dialog.retarget_by_response(&response);
         self.postponements = 0;
         if offer.method == Method::Invite {
             let ack = self.dialog.ack(io.new_branch(), offer.cseq, &Content::default());
@@ -164,23 +162,23 @@ impl Established {
             return;
         }
         if self.answering.is_none() {
-            self.session_timer.handle_success(response);
+            self.session_timer.handle_success(&response);
             self.restart_session_timer(io);
         }
         if offer.has_sdp {
-            let sdp = sdp_in(io, response).or(offer.early_answer);
-            io.emit(self.tag, Event::Answer(sdp));
+            let sdp = sdp_in(io, &response).or(offer.early_answer);
+            io.emit(self.tag, Event::Answer { sdp, response: Some(response) });
         }
     }
 
-    fn handle_offer_refusal(&mut self, io: &mut Io, offer: &OfferOut, response: &Response) {
+    fn handle_offer_refusal(&mut self, io: &mut Io, offer: &OfferOut, response: Box<Response>) {
         let wait = self
-            .wait_before_retry(io, offer, response)
+            .wait_before_retry(io, offer, &response)
             .filter(|_| self.postponements < MAX_POSTPONEMENTS);
         let Some(wait) = wait else {
             self.postponements = 0;
             if offer.has_sdp {
-                io.emit(self.tag, Event::OfferRefused(response.status));
+                io.emit(self.tag, Event::OfferRefused(response));
             }
             return;
         };

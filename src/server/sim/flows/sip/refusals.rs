@@ -3,7 +3,7 @@
 use super::*;
 
 const ALLOW: &str =
-    "INVITE, ACK, BYE, CANCEL, OPTIONS, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, PUBLISH";
+    "INVITE, ACK, BYE, CANCEL, OPTIONS, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, PUBLISH";
 
 /// Checks the response to a changed INVITE, and that nothing else comes of it.
 fn expect_refused(change: Change, status: u16, cause: &str, clause: &str, header: &str) {
@@ -56,7 +56,6 @@ fn a_known_method_that_we_lack_gets_405_and_an_unknown_one_501() {
         for (method, status, clause) in [
             ("REGISTER", 405, "RFC 3261 8.2.1"),
             ("REFER", 405, "RFC 3261 8.2.1"),
-            ("NOTIFY", 405, "RFC 3261 8.2.1"),
             ("DANCE", 501, "RFC 3261 21.5.2"),
             ("invite", 501, "RFC 3261 21.5.2"),
         ] {
