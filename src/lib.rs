@@ -35,11 +35,13 @@
 
 mod admin;
 mod cli;
+mod client;
 mod config;
 mod controlling;
 mod daemon;
 mod directory;
 pub mod floor;
+mod iwf;
 mod mcptt;
 mod media;
 mod observe;

@@ -17,7 +17,7 @@ use super::Api;
 use super::problem::{Answer, Problem};
 use super::service::Deviation;
 use super::wording::{Refusal, Time, text};
-use crate::observe::{self, Note, What, kind_name, priority_name};
+use crate::observe::{self, Note, Report, What, kind_name, priority_name};
 
 /// Well below the limit of connections, so that followers cannot shut out everyone else.
 pub(super) const MAX_FOLLOWERS: usize = 32;
@@ -27,7 +27,7 @@ pub(super) const MAX_FOLLOWERS: usize = 32;
 pub(super) struct Event {
     /// `call-started`, `calling`, `invited`, `joined`, `left`, `did-not-join`, `subscribed`, `talker`,
     /// `call-ended`, `priority`, `alert-raised`, `alert-cancelled`, `affiliated`, `de-affiliated`,
-    /// `refused`, `deviation`, `directory` or `missed`. Later versions may add more.
+    /// `refused`, `deviation`, `directory`, `iwf` or `missed`. Later versions may add more.
     r#type: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     at: Option<Time>,
@@ -52,6 +52,8 @@ pub(super) struct Event {
     refusal: Option<Refusal>,
     #[serde(skip_serializing_if = "Option::is_none")]
     deviation: Option<Deviation>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    iwf: Option<Box<Report>>,
     /// How many events were missed, because the stream was read too slowly.
     #[serde(skip_serializing_if = "Option::is_none")]
     count: Option<u64>,
@@ -74,6 +76,9 @@ impl Event {
             },
             observe::Event::Deviation(first) => {
                 Self { deviation: Some(first.into()), ..Self::new("deviation") }
+            }
+            observe::Event::Iwf(report) => {
+                Self { user: Some(report.user.clone()), iwf: Some(report), ..Self::new("iwf") }
             }
             observe::Event::DirectoryChanged => Self::new("directory"),
         };

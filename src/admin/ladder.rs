@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::Api;
 use super::problem::Answer;
 use super::wording::{Refusal, Time, page};
-use crate::floor::packet::{Kind, Message, indicator};
+use crate::floor::packet::{Message, indicator};
 use crate::observe::{Carrier, Entry, Own, Packet, Pcap, Remark, Trace, Verdict};
 use crate::sip::Transport;
 use crate::sip::deviation::Deviations;
@@ -170,7 +170,7 @@ impl Step {
     fn floor(self, packet: &Packet) -> Self {
         let bytes = packet.bytes();
         let messages: Vec<_> = Message::read_all(&bytes).into_iter().flatten().collect();
-        let names: Vec<_> = messages.iter().map(|message| floor_name(message.kind)).collect();
+        let names: Vec<_> = messages.iter().map(|message| message.kind.name()).collect();
         let texts: Vec<_> = messages.iter().map(floor_text).collect();
         Self {
             kind: "floor",
@@ -184,21 +184,6 @@ impl Step {
 }
 
 /// TS 24.380 8.2.2.
-fn floor_name(kind: Kind) -> &'static str {
-    match kind {
-        Kind::Request => "Floor Request",
-        Kind::Granted => "Floor Granted",
-        Kind::Taken => "Floor Taken",
-        Kind::Deny => "Floor Deny",
-        Kind::Release => "Floor Release",
-        Kind::Idle => "Floor Idle",
-        Kind::Revoke => "Floor Revoke",
-        Kind::QueuePositionRequest => "Floor Queue Position Request",
-        Kind::QueuePositionInfo => "Floor Queue Position Info",
-        Kind::Ack => "Floor Ack",
-    }
-}
-
 fn floor_cause(message: &Message) -> Option<String> {
     let (number, phrase) = message.cause.as_ref()?;
     Some(format!("#{number} {}", Shown(phrase)).trim_end().to_owned())
@@ -238,7 +223,7 @@ fn floor_text(message: &Message) -> String {
     ];
     let lines =
         fields.into_iter().filter_map(|(name, value)| Some(format!("{name}: {}\n", value?)));
-    format!("{}\n{}", floor_name(message.kind), lines.collect::<String>())
+    format!("{}\n{}", message.kind.name(), lines.collect::<String>())
 }
 
 fn indicator_text(bits: u16) -> String {

@@ -8,6 +8,7 @@ mod console;
 mod events;
 mod groups;
 mod guard;
+mod iwf;
 mod ladder;
 mod listener;
 mod problem;
@@ -81,6 +82,10 @@ fn routes() -> OpenApiRouter<Api> {
         .routes(routes!(calls::remove_participant))
         .routes(routes!(ladder::get_ladder))
         .routes(routes!(ladder::get_pcap))
+        .routes(routes!(iwf::list_radio_users))
+        .routes(routes!(iwf::get_radio_user))
+        .routes(routes!(iwf::attach, iwf::detach))
+        .routes(routes!(iwf::command))
 }
 
 fn app(control: Control, token: Option<Secret>, closing: watch::Receiver<()>) -> Router {

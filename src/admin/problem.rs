@@ -34,6 +34,7 @@ impl From<OrderError> for Problem {
         let status = match error {
             OrderError::NotFound(_) => StatusCode::NOT_FOUND,
             OrderError::Invalid(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            OrderError::Conflict(_) => StatusCode::CONFLICT,
             OrderError::NotSaved(_) => StatusCode::INSUFFICIENT_STORAGE,
             OrderError::Stopped => StatusCode::SERVICE_UNAVAILABLE,
         };

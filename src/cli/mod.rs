@@ -1,6 +1,8 @@
 //! The `mcpttd` command.
 
+mod call;
 mod capture;
+mod demo;
 mod generate;
 mod init;
 mod logging;
@@ -37,6 +39,12 @@ Environment:
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Start a server and three clients on loopback, play a call, and draw its messages.
+    Demo {
+        /// Leave the server running afterwards, with its console.
+        #[arg(long)]
+        keep: bool,
+    },
     /// Serve until SIGTERM or SIGINT.
     Run {
         /// TOML files, XML group documents or folders of them, merged in order. Without any, the built-in example.
@@ -46,6 +54,8 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         pcap: Option<PathBuf>,
     },
+    /// Be a client: call a group or a user, or wait for calls and answer them.
+    Call(Box<call::Options>),
     /// Validate a configuration, and print it with every default filled in.
     Check {
         /// TOML files, XML group documents or folders of them, merged in order. Without any, the built-in example.
@@ -71,6 +81,8 @@ pub fn main() -> ExitCode {
     let Arguments { log_format, command } = Arguments::parse();
     let outcome = match command {
         Command::Run { paths, pcap } => run::run(&paths, pcap.as_deref(), log_format),
+        Command::Demo { keep } => demo::demo(keep),
+        Command::Call(options) => call::call(&options, log_format),
         Command::Check { paths } => check(&paths),
         Command::Init { folder } => init::init(&folder),
         Command::Generate { folder } => generate::generate(&folder),

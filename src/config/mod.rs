@@ -22,7 +22,7 @@ use std::sync::Arc;
 pub use self::error::ConfigError;
 use self::error::{Place, all};
 use self::input::{Node, document, environment, files, group_document};
-use self::settings::{Controlling, Floor, Gms, Http, Limits, Media, Sip, State, Tls};
+use self::settings::{Controlling, Floor, Gms, Http, Iwf, Limits, Media, Sip, State, Tls};
 use crate::directory::{Directory, Group};
 use crate::mcptt::identity::GroupId;
 
@@ -46,6 +46,7 @@ pub struct Config {
     pub(crate) http: Option<Http>,
     pub(crate) state: Option<State>,
     pub(crate) gms: Option<Gms>,
+    pub(crate) iwf: Option<Iwf>,
     pub(crate) directory: Arc<Directory>,
     /// What it was loaded from. `None` if that was a text.
     paths: Option<Vec<PathBuf>>,
@@ -121,6 +122,7 @@ impl Config {
             ("[http]", new.http != self.http),
             ("[state]", new.state != self.state),
             ("[gms]", new.gms != self.gms),
+            ("[iwf]", new.iwf != self.iwf),
         ];
         let waiting = changed.into_iter().filter(|&(_, has_changed)| has_changed);
         let mut warnings = new.warnings();

@@ -146,6 +146,13 @@ pub(crate) struct Gms {
     pub cache_time: Duration,
 }
 
+/// The interworking function.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Iwf {
+    /// `None` only until the domain is known.
+    pub psi: Option<Identity>,
+}
+
 /// A token or a password. It has no way to be printed.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Secret(pub(super) String);

@@ -68,7 +68,7 @@ fn no_way_back_over_tls(config: &Config) -> Option<String> {
     }
     let direct = config.directory.users().iter().filter_map(|user| match &user.reach {
         Reach::Contact(target) | Reach::Participating(target) => Some(target),
-        Reach::Id => None,
+        Reach::Id | Reach::Iwf => None,
     });
     let mut hops =
         config.sip.next_hop.iter().chain(direct.filter(|_| config.sip.next_hop.is_none()));

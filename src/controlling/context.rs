@@ -14,6 +14,7 @@ use crate::mcptt::sdp::Codec;
 use crate::mcptt::tags::focus_contact;
 pub(super) use crate::role::Permit;
 use crate::sip::dialog::{Envelope, Way};
+use crate::sip::flow::InnerEnd;
 use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
@@ -35,9 +36,17 @@ impl Context {
 
     /// Addresses a request from us to a user. The error says why there is no way.
     pub(super) fn envelope(&self, user: &UserId) -> Result<Envelope, String> {
-        let (uri, to) = match self.directory.reach(user) {
+        let (reach, mut way) = (self.directory.reach(user), Way::Usual);
+        let (uri, to) = match reach {
             Reach::Contact(contact) => (contact, &user.0),
             Reach::Participating(psi) => (psi, psi),
+            Reach::Iwf => {
+                way = Way::Over(self.sip.inner_flow(InnerEnd::Controlling, None));
+                self.iwf
+                    .as_ref()
+                    .map(|psi| (psi, psi))
+                    .ok_or("the IWF starts only with the server")?
+            }
             Reach::Id if self.sip.next_hop.is_some() => (&user.0, &user.0),
             Reach::Id => return Err(
                 "the user has no contact or participating function, and sip.next_hop is not set"
@@ -45,12 +54,7 @@ impl Context {
             ),
         };
         let from = self.settings.psi.as_str().into();
-        Ok(Envelope {
-            uri: uri.uri().without_headers().into(),
-            from,
-            to: to.as_str().into(),
-            way: Way::Usual,
-        })
+        Ok(Envelope { uri: uri.uri().without_headers().into(), from, to: to.as_str().into(), way })
     }
 
     pub(super) fn is_dispatcher(&self, user: &UserId) -> bool {

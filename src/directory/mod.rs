@@ -38,6 +38,8 @@ pub(crate) enum Reach {
     Contact(Identity),
     /// To the user's participating function at this service identity.
     Participating(Identity),
+    /// To our own interworking function.
+    Iwf,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -25,6 +25,21 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Request => "Floor Request",
+            Self::Granted => "Floor Granted",
+            Self::Taken => "Floor Taken",
+            Self::Deny => "Floor Deny",
+            Self::Release => "Floor Release",
+            Self::Idle => "Floor Idle",
+            Self::Revoke => "Floor Revoke",
+            Self::QueuePositionRequest => "Floor Queue Position Request",
+            Self::QueuePositionInfo => "Floor Queue Position Info",
+            Self::Ack => "Floor Ack",
+        }
+    }
+
     /// Each with whether it can ask for a Floor Ack.
     const ALL: [(Self, bool); 10] = [
         (Self::Request, false),
@@ -42,11 +57,23 @@ impl Kind {
 
 /// The bits of the Floor Indicator (8.2.3.15).
 pub(crate) mod indicator {
+    use crate::floor::CallPriority;
+
     pub(crate) const NORMAL: u16 = 0x8000;
     pub(crate) const BROADCAST: u16 = 0x4000;
     pub(crate) const EMERGENCY: u16 = 0x1000;
     pub(crate) const IMMINENT_PERIL: u16 = 0x0800;
     pub(crate) const QUEUEING: u16 = 0x0400;
+
+    pub(crate) fn of(priority: CallPriority, is_broadcast: bool, queueing: bool) -> u16 {
+        let bit = |is_set, bit| if is_set { bit } else { 0 };
+        let kind = match priority {
+            CallPriority::Emergency => EMERGENCY,
+            CallPriority::ImminentPeril => IMMINENT_PERIL,
+            CallPriority::Normal => bit(!is_broadcast, NORMAL),
+        };
+        kind | bit(is_broadcast, BROADCAST) | bit(queueing, QUEUEING)
+    }
 }
 
 /// The Source of a message from the controlling function (8.2.3.12).

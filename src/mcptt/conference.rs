@@ -60,6 +60,10 @@ pub(crate) struct Followed {
 }
 
 impl Followed {
+    pub fn has_begun(&self) -> bool {
+        self.version.is_some()
+    }
+
     /// The error says why the document is of no use. A new subscription then gets the whole roster again.
     pub fn apply(&mut self, content: &[u8]) -> Result<(), String> {
         let root = Element::parse(content)?;

@@ -167,10 +167,16 @@ impl Info {
     }
 
     pub fn to_part(&self) -> Part {
+        self.to_part_with(None)
+    }
+
+    /// For a client, which shows its own access token.
+    pub fn to_part_with(&self, token: Option<&str>) -> Part {
         let mut xml = String::with_capacity(768);
         xml.extend([DECLARATION, "<mcpttinfo xmlns=\"", NAMESPACE, "\">\r\n<mcptt-Params>\r\n"]);
         for (name, wrapper) in ELEMENTS {
-            let Some(value) = self.value(name).map(Escaped) else { continue };
+            let value = if name == "mcptt-access-token" { token } else { self.value(name) };
+            let Some(value) = value.map(Escaped) else { continue };
             let _ = match wrapper {
                 Some(inner) => {
                     write!(xml, "<{name} type=\"Normal\"><{inner}>{value}</{inner}></{name}>\r\n")

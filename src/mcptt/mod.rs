@@ -1,5 +1,6 @@
 //! The vocabulary of MCPTT: identities, feature tags, warnings and message bodies.
 
+pub(crate) mod amr;
 pub(crate) mod conference;
 pub(crate) mod identity;
 pub(crate) mod info;

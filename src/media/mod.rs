@@ -1,6 +1,5 @@
 //! The media plane `"relay"`: floor control and speech on real sockets, on a thread of its own.
 
-mod amr;
 mod batch;
 mod bridge;
 mod call;
@@ -37,6 +36,7 @@ use self::session::Session;
 use crate::floor::{
     CallSetup, EventSink, FloorControl, FloorSession, MediaError, Reservation, arbiter,
 };
+use crate::mcptt::amr;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {

@@ -27,6 +27,9 @@ const REPORT_PAUSE: Duration = Duration::from_secs(10);
 /// more than relaying a packet does, and this way one wake serves many. Floor control ends the rest.
 const GATHER: Duration = Duration::from_millis(2);
 
+/// How many batches of a set's speech are read ahead of its floor control.
+const SPEECH_AHEAD: usize = 16;
+
 struct Worker<'a> {
     shared: &'a Shared,
     sockets: Sockets<'a>,
@@ -66,9 +69,16 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: 
             }
             // A set that is not listed yet will be by the next round.
             sets.get(index).is_none_or(|set| {
-                receiver.receive(set.socket(channel), set.address.is_ipv4(), |source, bytes| {
-                    worker.handle(now, set, channel, source, bytes)
-                })
+                let mut read = |channel| {
+                    receiver.receive(set.socket(channel), set.address.is_ipv4(), |source, bytes| {
+                        worker.handle(now, set, channel, source, bytes)
+                    })
+                };
+                // When we are behind, a Floor Release must not overtake the speech before it.
+                if channel == Channel::Floor {
+                    let _ = (0..SPEECH_AHEAD).all(|_| read(Channel::Speech));
+                }
+                read(channel)
             })
         });
         if is_busy && ready.is_empty() {

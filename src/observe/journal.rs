@@ -29,6 +29,8 @@ pub(crate) enum Event {
     Deviation(DeviationCount),
     /// Users or groups have changed by a reload, a reset or the API.
     DirectoryChanged,
+    /// What a user who is homed in the IWF is told.
+    Iwf(Box<super::Report>),
 }
 
 #[derive(Debug, Clone)]

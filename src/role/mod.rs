@@ -17,7 +17,7 @@ use crate::directory::facts::Fact;
 use crate::floor::bridge::End;
 use crate::floor::{CallPriority, FloorEvent};
 use crate::mcptt::identity::UserId;
-use crate::observe::{About, CallStatus, Note};
+use crate::observe::{About, CallStatus, Note, Report};
 use crate::sip::agent::Agent;
 use crate::sip::link::{Input, ServerId, Tag};
 
@@ -55,6 +55,8 @@ pub(crate) enum Order {
 #[derive(Debug, Default)]
 pub(crate) struct News {
     pub notes: Vec<Note>,
+    /// For the gateway of a user who is homed in the IWF.
+    pub reports: Vec<Report>,
     /// What is known of each request that was refused, by Call-ID.
     pub refused: Vec<(ByteString, About)>,
     /// The facts that have changed.

@@ -139,6 +139,7 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
     let cx = Context {
         settings: controlling_settings(config),
         sip: Arc::new(sip_settings(config, &bound, interfaces)),
+        iwf: config.iwf.as_ref().and_then(|iwf| iwf.psi.clone()),
         directory: config.directory.clone(),
         plane,
         anchor,

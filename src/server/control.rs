@@ -6,9 +6,10 @@ use std::time::{Instant, SystemTime};
 use tokio::sync::{Mutex, broadcast, mpsc, oneshot, watch};
 
 use super::observer::Events;
-use super::router::{Activity, GroupState, OrderError, Router};
+use super::router::{Activity, GroupState, OrderError, RadioState, Router};
 use crate::config::Config;
 use crate::directory::Group;
+use crate::iwf::Wish;
 use crate::mcptt::identity::{GroupId, UserId};
 use crate::media::Monitor;
 use crate::observe::{CallRecord, CallStatus, DeviationCount, Event, Journal, Metrics, Trace};
@@ -193,6 +194,19 @@ impl Control {
 
     pub async fn release_call(&self, call: String) -> Result<(), OrderError> {
         self.ask(move |router, now| router.release_call(now, &call)).await?
+    }
+
+    pub async fn radios(&self) -> Result<Vec<RadioState>, OrderError> {
+        let users = self.ask(|router, _| router.radio_ids()).await?;
+        self.ask_each(&users, |router, _, user| router.radio_state(user).ok()).await
+    }
+
+    pub async fn radio(&self, user: UserId) -> Result<RadioState, OrderError> {
+        self.ask(|router, _| router.radio_state(user)).await?
+    }
+
+    pub async fn tell_radio(&self, user: UserId, wish: Wish) -> Result<Option<u32>, OrderError> {
+        self.ask(move |router, now| router.tell_radio(now, &user, wish)).await?
     }
 
     pub async fn reset(&self) -> Result<(), OrderError> {

@@ -10,7 +10,7 @@ mod observer;
 mod router;
 mod saving;
 #[cfg(test)]
-mod sim;
+pub(crate) mod sim;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -24,7 +24,7 @@ use self::assemble::Surroundings;
 pub(crate) use self::control::{CallState, Control};
 use self::driver::{Driver, Inputs};
 pub(crate) use self::groups::Source;
-pub(crate) use self::router::{Activity, GroupState, OrderError};
+pub(crate) use self::router::{Activity, GroupState, OrderError, RadioState};
 use crate::config::Config;
 use crate::config::settings::Plane;
 use crate::floor::FloorControl;

@@ -8,7 +8,9 @@ use bytes::Bytes;
 use tokio::sync::broadcast;
 
 use super::deviations::DeviationLog;
-use crate::observe::{About, Carrier, Event, FloorPacket, Journal, Note, Packet, log_message};
+use crate::observe::{
+    self, About, Carrier, Event, FloorPacket, Journal, Note, Packet, log_message,
+};
 use crate::role::Context;
 use crate::sip::flow::Flow;
 use crate::sip::link::{Refused, Report};
@@ -86,6 +88,13 @@ impl Observer {
         self.with_journal(|journal| {
             notes.into_iter().for_each(|note| journal.note(cx.date(now), note))
         });
+    }
+
+    pub fn reports(&mut self, cx: &Context, now: Instant, reports: Vec<observe::Report>) {
+        for report in reports {
+            // It fails only when nobody follows.
+            let _ = self.events.send((cx.date(now), Event::Iwf(Box::new(report))));
+        }
     }
 
     pub fn refused(&mut self, cx: &Context, now: Instant, refused: Refused, about: Option<&About>) {

@@ -110,6 +110,11 @@ impl Agent {
         self.insert(tag, Session::Established(Box::new(session)))
     }
 
+    /// Has the 200 to an INVITE that was taken name us as the refresher, if the INVITE names nobody.
+    pub fn volunteer_to_refresh(&mut self, tag: Tag) {
+        self.in_dialog(tag, |session, _| session.volunteer_to_refresh());
+    }
+
     /// Sends a provisional response. One with SDP goes reliably, so the caller must support 100rel.
     pub fn progress(&mut self, tag: Tag, status: u16, content: Content) {
         self.in_dialog(tag, |session, io| session.progress(io, status, content));

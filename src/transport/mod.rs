@@ -34,6 +34,13 @@ pub(crate) struct Bound {
     listener: Listener,
 }
 
+impl Bound {
+    /// With the port that 0 stood for.
+    pub fn address(&self) -> SocketAddr {
+        self.listener.address
+    }
+}
+
 pub(crate) struct Settings {
     pub max_connections: usize,
     /// How long the peer of a connection may stall.

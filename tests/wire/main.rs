@@ -4,6 +4,7 @@
 
 #![cfg(test)]
 
+mod client;
 mod commands;
 mod dns;
 mod gms;

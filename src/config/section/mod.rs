@@ -8,6 +8,7 @@ mod floor;
 mod gms;
 pub(super) mod group;
 mod http;
+mod iwf;
 mod limits;
 mod media;
 mod member;
@@ -72,6 +73,7 @@ const ROOT: Keys<Config> = Keys {
         optional_section!(http),
         optional_section!(state),
         optional_section!(gms),
+        optional_section!(iwf),
         Key {
             name: "partner",
             read: |_, _| Ok(()),
@@ -101,6 +103,7 @@ fn defaults() -> Result<Config> {
         http: None,
         state: None,
         gms: None,
+        iwf: None,
         directory: Arc::default(),
         paths: None,
         listen_places: Vec::new(),
@@ -131,6 +134,7 @@ pub(super) fn resolve(
         controlling::complete(&mut config.controlling, &config.sip, &origins),
         config.http.as_ref().map_or(Ok(()), |http| http::check(http, &origins)),
         config.gms.as_ref().map_or(Ok(()), |gms| gms::check(gms, &origins)),
+        iwf::complete(&mut config, &origins),
         roster.check(&config),
     ])?;
     if let Some(listen) = origins.node("sip.listen") {
@@ -185,6 +189,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(http::KEYS.names())
         .chain(state::KEYS.names())
         .chain(gms::KEYS.names())
+        .chain(iwf::KEYS.names())
         .chain(partner::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())

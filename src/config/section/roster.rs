@@ -91,7 +91,7 @@ impl<'a> Roster<'a> {
 
     /// The rules that need the final settings, or all the groups.
     pub fn check(&self, config: &Config) -> Result<()> {
-        let routes = self.users.iter().map(|(it, node)| user::check_route(it, node, &config.sip));
+        let routes = self.users.iter().map(|(it, node)| user::check_route(it, node, config));
         let members = self.groups.iter().map(|(it, node)| self.no_member_is_a_group(it, node));
         each([
             each(routes).map_err(|error| error.under("user")),

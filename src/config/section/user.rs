@@ -1,10 +1,10 @@
 //! `[[user]]`
 
+use crate::config::Config;
 use crate::config::error::Result;
 use crate::config::input::Node;
 use crate::config::keys::{Key, Keys, key};
 use crate::config::output::{ToToml, table};
-use crate::config::settings::Sip;
 use crate::config::value::{boolean, keyword, rights, uri};
 use crate::directory::{Reach, Rights, User};
 use crate::mcptt::tags::AnswerMode;
@@ -29,6 +29,13 @@ pub(super) const KEYS: Keys<User> = Keys {
                 Reach::Participating(target) => target.to_toml(),
                 _ => None,
             },
+        },
+        Key {
+            name: "iwf",
+            read: |user, node| {
+                if boolean(node)? { set_reach(user, Reach::Iwf, node) } else { Ok(()) }
+            },
+            write: |user| (user.reach == Reach::Iwf).then(|| true.to_string()),
         },
         key!(dispatcher, boolean),
         key!(answer_mode, keyword::<AnswerMode>),
@@ -56,14 +63,26 @@ pub(super) fn write(user: &User) -> String {
 fn set_reach(user: &mut User, reach: Reach, node: &Node) -> Result<()> {
     match std::mem::replace(&mut user.reach, reach) {
         Reach::Id => Ok(()),
-        _ => Err(node.place.error("a user has contact or participating, not both; keep one")),
+        _ => {
+            Err(node.place.error("a user has only one of contact, participating and iwf; keep one"))
+        }
     }
 }
 
 /// By itself the server can send only to SIP and SIPS URIs, and to the latter only over TLS.
-pub(super) fn check_route(user: &User, node: &Node, sip: &Sip) -> Result<()> {
+pub(super) fn check_route(
+    user: &User,
+    node: &Node,
+    Config { sip, iwf, .. }: &Config,
+) -> Result<()> {
     let (key, target) = match &user.reach {
-        Reach::Id => return Ok(()),
+        Reach::Iwf if iwf.is_none() => {
+            return Err(node
+                .place_of("iwf")
+                .error("there is no IWF; add an [iwf] section")
+                .under("iwf"));
+        }
+        Reach::Id | Reach::Iwf => return Ok(()),
         Reach::Contact(target) => ("contact", target),
         Reach::Participating(target) => ("participating", target),
     };

@@ -22,6 +22,8 @@ impl Codec {
     /// The MCPTT speech codec (TS 26.179).
     pub const AMR_WB: Self = Self(ByteString::from_static("AMR-WB"));
 
+    pub const PCMU: Self = Self(ByteString::from_static("PCMU"));
+
     pub fn parse(name: &str) -> Option<Self> {
         (is_token(name) && name.len() <= 32).then(|| Self(name.to_ascii_uppercase().into()))
     }

@@ -2,6 +2,7 @@
 
 mod fetching;
 mod orders;
+mod radios;
 mod state;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use rand::rngs::StdRng;
 
 use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
+pub(crate) use self::radios::RadioState;
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
 use super::groups::Groups;
@@ -120,9 +122,10 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
-        let (actor, News { notes, refused, facts, causes }) =
+        let (actor, News { notes, reports, refused, facts, causes }) =
             (done.id, std::mem::take(&mut done.news));
         self.observer.notes(&self.cx, now, notes);
+        self.observer.reports(&self.cx, now, reports);
         self.save_turn(actor, facts, &causes);
         for command in std::mem::take(&mut done.commands) {
             match command {
@@ -294,6 +297,9 @@ impl Router {
                 format!("{source} is not in sip.trusted, so it cannot say who is calling"),
             ));
         }
+        if self.is_for_iwf(incoming) {
+            return self.route_to_iwf(now, incoming.clone(), body);
+        }
         if incoming.is(Method::Publish) && self.saving_failure().is_some() {
             return Err(state::not_saved());
         }
@@ -310,7 +316,10 @@ impl Router {
                 self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
             }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
-            Destination::Actor(actor) => Some(actor),
+            // Its number may have passed to a user's actor since.
+            Destination::Actor(actor) => {
+                Some(actor).filter(|&it| self.actors.user_of(it).is_none())
+            }
             Destination::Nowhere => None,
         };
         self.hand_over(now, actor, request);
@@ -379,7 +388,7 @@ impl Router {
         let is_ours = uri.user.is_empty()
             || uri.host.eq_ignore_ascii_case(&sip.domain)
             || sip.listeners.are_named_by(&uri);
-        if !is_ours && self.target_of(incoming).is_none() {
+        if !is_ours && !self.is_for_iwf(incoming) && self.target_of(incoming).is_none() {
             return Err(self.not_here(incoming));
         }
         let mut content = Content::default();

@@ -29,6 +29,9 @@ pub(crate) enum OrderError {
     /// It is at odds with the rest of the configuration, or the new configuration is bad.
     #[error("{0}")]
     Invalid(String),
+    /// It does not fit how things stand.
+    #[error("{0}")]
+    Conflict(String),
     /// The state cannot be written.
     #[error("{0}")]
     NotSaved(String),

@@ -13,10 +13,10 @@ mod network;
 mod outside;
 mod peer;
 mod plane;
-mod request;
-mod schema;
+pub(crate) mod request;
+pub(crate) mod schema;
 mod setup;
-mod text;
+pub(crate) mod text;
 mod user;
 
 use self::dialog::Dialog;

@@ -283,6 +283,11 @@ impl Established {
         earliest(successes.chain([provisional, self.timers.next()]))
     }
 
+    /// We refresh, unless the peer's INVITE has said who does.
+    pub fn volunteer_to_refresh(&mut self) {
+        self.session_timer.we_refresh = true;
+    }
+
     pub fn enqueue(&mut self, method: Method, content: Content) {
         if self.is_open() && self.queue.len() < MAX_QUEUED {
             self.queue.push_back((method, content));

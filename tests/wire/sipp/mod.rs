@@ -23,7 +23,7 @@ macro_rules! over_udp_and_tcp {
 }
 
 mod group_call;
-mod instance;
+pub mod instance;
 mod lab;
 mod manual;
 mod priority;

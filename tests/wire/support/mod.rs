@@ -1,6 +1,7 @@
 //! What the tests share: a server to start, and peers to talk to it.
 
 mod authority;
+mod client;
 mod daemon;
 mod loopback;
 mod message;
@@ -10,6 +11,7 @@ mod process;
 mod wait;
 
 pub use self::authority::Authority;
+pub use self::client::{Call, Sounds};
 pub use self::daemon::{Daemon, mcpttd};
 pub use self::loopback::{Loopback, Transport, is_listening};
 pub use self::message::Message;

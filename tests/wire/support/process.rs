@@ -18,10 +18,14 @@ pub struct Process {
 
 impl Process {
     pub fn start(command: &mut Command) -> Self {
+        Self::start_with_input(command, Stdio::null())
+    }
+
+    pub fn start_with_input(command: &mut Command, input: Stdio) -> Self {
         let folder = TempDir::new().unwrap();
         let file = |name| File::create(folder.path().join(name)).unwrap();
         let words = format!("{command:?}");
-        command.current_dir(&folder).stdin(Stdio::null());
+        command.current_dir(&folder).stdin(input);
         let child = command.stdout(file("stdout")).stderr(file("stderr")).spawn();
         let child = child.unwrap_or_else(|error| {
             panic!("cannot run {words}: {error}; tests/run installs the tools that the tests need")

@@ -1,4 +1,6 @@
-//! Between the two packings of AMR-WB (RFC 4867 4.3, 4.4). The speech bits are not touched.
+//! AMR-WB in its two packings and in a file (RFC 4867 4.3, 4.4, 5). The speech bits are not touched.
+
+use bytes::Bytes;
 
 /// The bits of each frame type (TS 26.201 table 2). Types 10 to 13 are not defined.
 const FRAME_BITS: [Option<usize>; 16] = [
@@ -20,6 +22,10 @@ const FRAME_BITS: [Option<usize>; 16] = [
     Some(0),
 ];
 const MAX_FRAMES: usize = 32;
+/// The frame type and the quality bit of an entry in the table of contents.
+const STORED_BITS: u8 = 0x7c;
+/// The whole of a frame of the type "speech lost".
+pub(crate) const LOST_FRAME: u8 = 14 << 3 | 0x04;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Packing {
@@ -50,7 +56,7 @@ impl Packing {
 }
 
 /// Appends `payload` to `out` in the packing `to`. `None` if it is malformed.
-pub(super) fn repack(payload: &[u8], from: Packing, to: Packing, out: &mut Vec<u8>) -> Option<()> {
+pub(crate) fn repack(payload: &[u8], from: Packing, to: Packing, out: &mut Vec<u8>) -> Option<()> {
     let mut copier = Copier { payload, from, to, read: 0, written: out.len() * 8, out };
     copier.field(4)?;
     let (mut sizes, mut frames) = ([0; MAX_FRAMES], 0);
@@ -63,6 +69,31 @@ pub(super) fn repack(payload: &[u8], from: Packing, to: Packing, out: &mut Vec<u
             return sizes[..frames].iter().try_for_each(|&bits| copier.field(bits));
         }
     }
+}
+
+/// The size of a frame as a file has it, from its first byte.
+pub(crate) fn stored_size(header: u8) -> Option<usize> {
+    Some(1 + FRAME_BITS[usize::from(header >> 3 & 0xf)]?.div_ceil(8))
+}
+
+/// The payload for one frame of a file. It asks for no mode.
+pub(crate) fn payload_of(frame: &[u8], packing: Packing) -> Option<Vec<u8>> {
+    let (header, speech) = frame.split_first()?;
+    let (aligned, mut payload) = ([&[0xf0, header & STORED_BITS], speech].concat(), Vec::new());
+    repack(&aligned, Packing::OctetAligned, packing, &mut payload).map(|()| payload)
+}
+
+/// The frames of a payload, as a file has them.
+pub(crate) fn frames_in(payload: &[u8], packing: Packing) -> Option<Vec<Bytes>> {
+    let mut aligned = Vec::new();
+    repack(payload, packing, Packing::OctetAligned, &mut aligned)?;
+    let count = aligned.get(1..)?.iter().position(|entry| entry & 0x80 == 0)? + 1;
+    let (contents, mut speech) = aligned[1..].split_at(count);
+    let frame = |entry: &u8| {
+        let own = speech.split_off(..stored_size(*entry)? - 1)?;
+        Some([&[entry & STORED_BITS], own].concat().into())
+    };
+    contents.iter().map(frame).collect()
 }
 
 struct Copier<'a> {
