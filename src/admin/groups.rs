@@ -27,9 +27,13 @@ pub(super) struct Group {
     id: String,
     /// `prearranged` or `chat`.
     kind: &'static str,
-    /// Where its definition comes from: `configuration`, `api` or `gms`.
+    /// Where its definition comes from: `configuration`, `api`, `gms` or `regroup`.
     source: &'static str,
     disabled: bool,
+    /// The groups that a temporary group is made of. Their members count as its own.
+    constituents: Vec<String>,
+    /// The temporary group that it is a constituent of, here or at a partner.
+    part_of: Option<String>,
     member_count: usize,
     affiliated_count: usize,
     /// `normal`, `imminent-peril` or `emergency`.
@@ -76,7 +80,7 @@ fn members(state: &GroupState) -> impl Iterator<Item = (&directory::Member, bool
         _ => None,
     });
     let recorded: HashMap<UserId, &AffiliationFact> = recorded.collect();
-    state.group.members.iter().map(move |member| match recorded.get(&member.id) {
+    state.served.members.iter().map(move |member| match recorded.get(&member.id) {
         Some(&fact) => (member, fact.is_affiliated(), &fact.clients[..]),
         None => (member, member.affiliated, &[][..]),
     })
@@ -84,7 +88,7 @@ fn members(state: &GroupState) -> impl Iterator<Item = (&directory::Member, bool
 
 impl From<&GroupState> for Group {
     fn from(state: &GroupState) -> Self {
-        let GroupState { group, source, facts, call } = state;
+        let GroupState { served: group, part_of, source, facts, call, .. } = state;
         let raised = facts.iter().find_map(|fact| match fact {
             Fact::Priority(priority) => priority.as_ref(),
             _ => None,
@@ -105,8 +109,11 @@ impl From<&GroupState> for Group {
                 Source::Configuration => "configuration",
                 Source::Api => "api",
                 Source::Gms => "gms",
+                Source::Regroup => "regroup",
             },
             disabled: group.disabled,
+            constituents: group.constituents.iter().map(|it| it.id.to_string()).collect(),
+            part_of: text(part_of.as_ref()),
             member_count: group.members.iter().len(),
             affiliated_count: members(state).filter(|&(_, is_affiliated, _)| is_affiliated).count(),
             priority: priority_name(match raised {
@@ -176,7 +183,8 @@ pub(super) async fn get_group(
 
 /// Create or replace a group
 ///
-/// A call goes on, and a participant who is no longer a member gets BYE.
+/// A call goes on, and a participant who is no longer a member gets BYE. With `constituents` it is a
+/// temporary group, and their calls are merged.
 #[utoipa::path(put, path = "/api/v1/groups/{group}", params(("group" = String, Path)),
     request_body(
         content = Object, content_type = "application/json",

@@ -30,8 +30,6 @@ pub(super) use key;
 const UNSUPPORTED: &[(&str, &str, &str)] = &[
     ("", "participating", "the participating function"),
     ("user", "password", "digest authentication"),
-    ("group", "constituents", "a temporary group"),
-    ("right", "regroup", "regrouping"),
 ];
 
 /// The keys of one kind of table.

@@ -56,7 +56,10 @@ pub(crate) struct Advertised {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Controlling {
     pub psi: Identity,
+    pub non_controlling_psi: Identity,
     pub invite_timeout: Duration,
+    /// How long another system may be silent.
+    pub partner_timeout: Duration,
     /// `None` lets every trusted source speak for any user.
     pub peers: Option<Vec<Identity>>,
     /// TNG2.

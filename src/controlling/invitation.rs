@@ -7,16 +7,18 @@ use super::leg::Leg;
 use super::party::Party;
 use super::priority::Notice;
 use crate::directory::Reach;
-use crate::floor::CallPriority;
 use crate::floor::stream::{Media, Profile};
+use crate::floor::{CallPriority, MediaError, talk};
 use crate::mcptt::identity::Identity;
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::sdp::Speech;
 use crate::mcptt::tags::address_to_mcptt;
 use crate::sip::agent::Agent;
+use crate::sip::dialog::Envelope;
 use crate::sip::link::Tag;
 use crate::sip::message::Request;
 use crate::sip::name::Name;
+use crate::sip::session::Face;
 use crate::sip::write::{Content, Headers};
 
 /// Who invites, and all that their invitations have in common.
@@ -114,6 +116,34 @@ impl Invitation<'_> {
         };
         notice.tell(cx, &user, notice.replaces(), info, &mut content);
         let tag = agent.invite(envelope, cx.focus(self.session, side), content);
+        Ok(Leg::new(agent, tag, stream, notice.priority))
+    }
+}
+
+impl Invitation<'_> {
+    /// The same for the function of another group, whose ID stands in `invitee` (TS 24.379 10.1.1.4.1.2).
+    pub fn send_to_function(
+        &self,
+        agent: &mut Agent,
+        media: &mut Media,
+        invitee: Profile,
+        to: Envelope,
+        face: Face,
+    ) -> Result<Leg, MediaError> {
+        let Self { cx, inviter: Inviter { party, address, headers, .. }, about, notice, .. } =
+            *self;
+        let (group, signalling) = (invitee.user.clone(), cx.sip.side_towards(&to).addresses());
+        let mut stream = media.reserve(invitee, signalling, None, agent.io.rng.random())?;
+        stream.is_function = true;
+        let mut content = Content::of(stream.offer(media, self.speech, true));
+        (content.headers.extend(headers).address(Name::PAssertedIdentity, &face.identity))
+            .address(Name::ReferredBy, party.anonymous_id.as_deref().unwrap_or(address))
+            .add(Name::RecvInfo, talk::INFO_PACKAGE);
+        notice.add_resource_priority(cx, CallPriority::Normal, &mut content);
+        let calling_user = Some(cx.shown(party, &group).clone());
+        let info = Info { request_uri: Some(group.0.clone()), calling_user, ..about.clone() };
+        notice.tell(cx, &group, CallPriority::Normal, info, &mut content);
+        let tag = agent.invite(to, face, content);
         Ok(Leg::new(agent, tag, stream, notice.priority))
     }
 }

@@ -113,14 +113,25 @@ impl Leg {
         about: &Info,
     ) {
         let mut content = Content::default();
-        content.parts.extend(self.stream.reoffer(media));
         content.headers.address(Name::PAssertedIdentity, &cx.settings.psi);
         notice.add_resource_priority(cx, self.told, &mut content);
         if self.told != notice.priority {
             let info = Info { request_uri: Some(self.user().0.clone()), ..about.clone() };
             notice.tell(cx, self.user(), self.told, info, &mut content);
         }
-        self.telling = Some(notice.priority);
+        self.offer_with(agent, media, content, notice.priority);
+    }
+
+    /// Offers the media in use, along with `content`, which gives the priority `telling`.
+    pub fn offer_with(
+        &mut self,
+        agent: &mut Agent,
+        media: &Media,
+        mut content: Content,
+        telling: CallPriority,
+    ) {
+        self.stream.reoffer(media).into_iter().for_each(|sdp| content.parts.insert(0, sdp));
+        self.telling = Some(telling);
         agent.offer(self.tag, content);
     }
 
@@ -193,6 +204,17 @@ impl Change {
         request: &Request,
         body: &Body,
     ) -> Result<Self, Refusal> {
+        Self::read_any(io, media, request, body, |info, found| check_indicators(cx, info, found))
+    }
+
+    /// The same with another check of the indicators.
+    pub fn read_any(
+        io: &mut Io,
+        media: &Media,
+        request: &Request,
+        body: &Body,
+        check: impl Fn(&Info, &mut Deviations) -> Result<(), Refusal>,
+    ) -> Result<Self, Refusal> {
         let mut deviations = Deviations::default();
         let mut read = || {
             let offer = body
@@ -204,7 +226,7 @@ impl Change {
             let info = Info::find(body, &mut deviations)?
                 .filter(|_| request.is(Method::Invite))
                 .unwrap_or_default();
-            check_indicators(cx, &info, &mut deviations)?;
+            check(&info, &mut deviations)?;
             Ok(Self { offer, info })
         };
         let change = read();

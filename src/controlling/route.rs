@@ -47,7 +47,19 @@ impl Target {
         };
         let session =
             || uri.user.strip_prefix(SESSION_PREFIX).map(|tag| Self::Session(Tag::parse(tag)));
-        named(uri.as_str()).or_else(|| named(without_params?)).or_else(session)
+        let non_controlling = || cx.is_non_controlling_psi(uri).then_some(Self::Service);
+        named(uri.as_str())
+            .or_else(|| named(without_params?))
+            .or_else(session)
+            .or_else(non_controlling)
+    }
+}
+
+impl Context {
+    pub(crate) fn is_non_controlling_psi(&self, uri: &Uri<'_>) -> bool {
+        let psi = self.settings.non_controlling_psi.uri();
+        let has_its_host = uri.host.eq_ignore_ascii_case(psi.host) && uri.port == psi.port;
+        psi.has_same_user(uri) && (has_its_host || self.sip.listeners.are_named_by(uri))
     }
 }
 

@@ -80,6 +80,17 @@ pub(crate) enum DefinitionFact {
     Toml(String),
     /// It is in the configuration, and is not to be served.
     Deleted,
+    /// A MESSAGE has made it.
+    Regroup(RegroupFact),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct RegroupFact {
+    pub preconfigured: String,
+    pub groups: Vec<String>,
+    pub users: Vec<String>,
+    /// The PSI of the partner whose regroup it is. `groups` are then those of ours in it.
+    pub host: Option<String>,
 }
 
 impl Fact {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::temporary::Constituent;
 use super::{Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, UserId};
 use crate::mcptt::sdp::Codec;
@@ -43,6 +44,11 @@ pub(crate) struct Group {
     pub audio_cut_in: bool,
     pub ends_with_initiator: bool,
     pub disabled: bool,
+    /// It only lends its settings to regroups.
+    pub preconfigured_only: bool,
+    /// The partner's temporary group that it is part of.
+    pub regrouped_into: Option<GroupId>,
+    pub constituents: Vec<Constituent>,
     pub members: Members,
 }
 
@@ -66,6 +72,9 @@ impl Group {
             audio_cut_in: false,
             ends_with_initiator: false,
             disabled: false,
+            preconfigured_only: false,
+            regrouped_into: None,
+            constituents: Vec::new(),
             members,
         }
     }

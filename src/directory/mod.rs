@@ -3,6 +3,7 @@
 pub(crate) mod facts;
 mod group;
 mod rights;
+pub(crate) mod temporary;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -59,6 +60,8 @@ pub(crate) struct Partner {
     pub contact: Option<Identity>,
     /// Those that are homed there.
     pub groups: Vec<GroupId>,
+    /// Its INVITE for a group of ours is refused with the members, for it to invite them itself.
+    pub invites_directly: bool,
 }
 
 /// All users and groups. It never changes once built, so every actor reads it without a lock.
@@ -107,6 +110,10 @@ impl Directory {
 
     pub fn partners(&self) -> &[Partner] {
         &self.partners
+    }
+
+    pub fn partner(&self, psi: &Identity) -> Option<&Partner> {
+        self.partners.iter().find(|partner| partner.psi == *psi)
     }
 
     pub fn home_of(&self, group: &GroupId) -> Option<&Partner> {

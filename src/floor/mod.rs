@@ -11,6 +11,7 @@ pub(crate) mod packet;
 mod participant;
 pub(crate) mod signalling_only;
 pub(crate) mod stream;
+pub(crate) mod talk;
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
@@ -21,6 +22,7 @@ use std::time::{Duration, Instant};
 pub use self::participant::{
     FloorChannel, FloorRequest, Participant, ParticipantId, SpeechFormat, SpeechStream,
 };
+pub use self::talk::Talk;
 use crate::mcptt::sdp::Description;
 use crate::sip::side::Addresses;
 
@@ -90,8 +92,11 @@ pub trait FloorSession: Send {
     /// named in `by`, be they only reserved, has that priority on the floor until the call's changes.
     fn set_priority(&mut self, now: Instant, priority: CallPriority, by: Option<ParticipantId>);
 
-    /// Hands arbitration to the controlling function of a temporary group, which takes part as
-    /// `controller` (TS 24.380 6.5). Returns who holds the floor at that moment.
+    /// Hands arbitration to the controlling function of a temporary group (TS 24.380 6.5). That takes
+    /// part as `controller`, which is reserved and will be added next. Returns the talker, who goes on.
+    ///
+    /// If the controller leaves a request unanswered for `patience`, the plane reports
+    /// [`FloorEvent::ControllerSilent`].
     ///
     /// # Errors
     ///
@@ -100,14 +105,21 @@ pub trait FloorSession: Send {
         &mut self,
         now: Instant,
         controller: ParticipantId,
-    ) -> Result<Option<ParticipantId>, MediaError> {
-        let _ = (now, controller);
+        patience: Duration,
+    ) -> Result<Option<Talk>, MediaError> {
+        let _ = (now, controller, patience);
         Err(MediaError::new("this media plane cannot merge calls"))
     }
 
-    /// Takes arbitration back after [`Self::merge`].
+    /// Takes arbitration back after [`Self::merge`]. The controller is removed next.
     fn split(&mut self, now: Instant) {
         let _ = now;
+    }
+
+    /// A participant that [`Participant::is_function`] asks for the floor for the talker that it had
+    /// when it was merged into this call.
+    fn inherit(&mut self, now: Instant, function: ParticipantId, talk: &Talk) {
+        let _ = (now, function, talk);
     }
 
     /// Ends the call's media and frees all that it still holds. No method is called after this.
@@ -135,6 +147,8 @@ pub trait FloorSession: Send {
 pub struct FloorStatus {
     /// Who is heard.
     pub talker: Option<ParticipantId>,
+    /// The ID of the user behind `talker`, if that is another system's function.
+    pub remote_talker: Option<String>,
     /// Who waits, the next talker first.
     pub queue: Vec<ParticipantId>,
     /// The name and the deadline of each timer that runs.
@@ -149,6 +163,8 @@ pub struct CallSetup {
     pub id: String,
     /// The MCPTT group ID; `None` for a private call.
     pub group: Option<String>,
+    /// The group is made of other groups.
+    pub is_temporary: bool,
     /// How the call came about.
     pub kind: CallKind,
     /// `false` for a private call in which both may talk at once.
@@ -265,6 +281,8 @@ pub enum FloorEvent {
     Talker(Option<ParticipantId>),
     /// The floor has been idle for the hang time. It ends any call but a chat call.
     Inactive,
+    /// The controller of a merged call does not answer. Call control splits the call.
+    ControllerSilent,
 }
 
 /// The way back to one call, from any thread. Events for a call that is over are ignored.
@@ -299,6 +317,7 @@ impl CallSetup {
         Self {
             id: "call".to_owned(),
             group: None,
+            is_temporary: false,
             kind,
             has_floor_control: true,
             has_audio_cut_in: false,

@@ -47,10 +47,12 @@ pub(crate) mod indicator {
     pub(crate) const EMERGENCY: u16 = 0x1000;
     pub(crate) const IMMINENT_PERIL: u16 = 0x0800;
     pub(crate) const QUEUEING: u16 = 0x0400;
+    pub(crate) const TEMPORARY_GROUP: u16 = 0x0100;
 }
 
 /// The Source of a message from the controlling function (8.2.3.12).
 pub(crate) const FROM_CONTROLLING: u16 = 2;
+pub(crate) const FROM_NON_CONTROLLING: u16 = 3;
 /// The position of someone who is not in the queue (8.2.3.5).
 pub(crate) const NOT_QUEUED: u8 = 254;
 
@@ -70,9 +72,11 @@ pub(crate) struct Message {
     pub queue_info: Option<(u8, u8)>,
     pub granted_party: Option<String>,
     pub may_request: Option<bool>,
+    /// Whom a non-controlling function speaks for.
+    pub user_id: Option<String>,
     pub sequence: Option<u16>,
     pub source: Option<u16>,
-    /// The whole value, since it is only ever echoed.
+    /// The whole value, since it is echoed as it came.
     pub track_info: Option<Bytes>,
     /// The subtype that a Floor Ack is for.
     pub acknowledges: Option<u8>,
@@ -120,6 +124,7 @@ impl Message {
             (3, &[position, priority]) => self.queue_info = Some((position, priority)),
             (4, id) => self.granted_party = Some(text(id)),
             (5, &[0, may @ (0 | 1)]) => self.may_request = Some(may == 1),
+            (6, id) => self.user_id = Some(text(id)),
             (8, &[a, b]) => self.sequence = Some(u16::from_be_bytes([a, b])),
             (10, &[a, b]) => self.source = Some(u16::from_be_bytes([a, b])),
             (11, [_, type_len, rest @ ..]) if rest.len() >= usize::from(*type_len) => {
@@ -155,6 +160,7 @@ impl Message {
         put(3, slice(&self.queue_info.map(<[u8; 2]>::from)));
         put(4, self.granted_party.as_ref().map(String::as_bytes));
         put(5, slice(&short(self.may_request.map(u16::from))));
+        put(6, self.user_id.as_ref().map(String::as_bytes));
         put(8, slice(&short(self.sequence)));
         put(10, slice(&short(self.source)));
         put(12, slice(&self.acknowledges.map(|subtype| [subtype, 0])));

@@ -19,6 +19,8 @@ pub struct Participant {
     pub user: String,
     /// If set, the only ID that may be shown to a participant who is no dispatcher.
     pub anonymous_id: Option<String>,
+    /// Is the function of another group, with users behind it. `user` is that group's ID.
+    pub is_function: bool,
     /// Sees through anonymous IDs.
     pub is_dispatcher: bool,
     /// Started the call.
@@ -58,6 +60,7 @@ impl Participant {
             id,
             user: user.as_str().to_owned(),
             anonymous_id: None,
+            is_function: false,
             is_dispatcher: false,
             is_initiator: false,
             is_unconfirmed: false,
@@ -146,6 +149,7 @@ impl Participant {
             id: ParticipantId(n.into()),
             user: format!("sip:user{n}@lab"),
             anonymous_id: None,
+            is_function: false,
             is_dispatcher: false,
             is_initiator: n == 1,
             is_unconfirmed: false,

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::bridge::{Anchor, Bridge, ControlSink, End, Voice};
 use super::{
     CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, FloorStatus, Grant,
-    LocalMedia, MediaError, Participant, ParticipantId, Reservation, speech_ports,
+    LocalMedia, MediaError, Participant, ParticipantId, Reservation, Talk, speech_ports,
 };
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::{Description, Format};
@@ -43,7 +43,13 @@ impl FloorControl for SignallingOnly {
         call: &CallSetup,
         events: EventSink,
     ) -> Result<Box<dyn FloorSession>, MediaError> {
-        Ok(Box::new(Session { plane: self.clone(), hang_time: call.hang_time, t4: None, events }))
+        Ok(Box::new(Session {
+            plane: self.clone(),
+            hang_time: call.hang_time,
+            t4: None,
+            is_merged: false,
+            events,
+        }))
     }
 
     fn queues(&self) -> bool {
@@ -96,6 +102,7 @@ struct Session {
     plane: SignallingOnly,
     hang_time: Option<Duration>,
     t4: Option<Instant>,
+    is_merged: bool,
     events: EventSink,
 }
 
@@ -105,7 +112,7 @@ impl FloorSession for Session {
     }
 
     fn add(&mut self, now: Instant, participant: &Participant) -> Grant {
-        if participant.is_initiator {
+        if participant.is_initiator && !self.is_merged {
             self.t4 = self.hang_time.map(|hang_time| now + hang_time);
         }
         self.change(now, participant)
@@ -119,6 +126,20 @@ impl FloorSession for Session {
     fn remove(&mut self, _: Instant, _: ParticipantId) {}
 
     fn set_priority(&mut self, _: Instant, _: CallPriority, _: Option<ParticipantId>) {}
+
+    fn merge(
+        &mut self,
+        _: Instant,
+        _: ParticipantId,
+        _: Duration,
+    ) -> Result<Option<Talk>, MediaError> {
+        (self.t4, self.is_merged) = (None, true);
+        Ok(None)
+    }
+
+    fn split(&mut self, now: Instant) {
+        (self.t4, self.is_merged) = (self.hang_time.map(|hang_time| now + hang_time), false);
+    }
 
     fn release(&mut self, _: Instant) {}
 

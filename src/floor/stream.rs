@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::{
     CallPriority, CallSetup, EventSink, FloorChannel, FloorControl, FloorRequest, FloorSession,
-    FloorStatus, Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation,
+    FloorStatus, Grant, LocalMedia, MediaError, Participant, ParticipantId, Reservation, Talk,
 };
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::{
@@ -57,6 +57,8 @@ pub(crate) struct Terms {
 pub(crate) struct Stream {
     pub id: ParticipantId,
     pub profile: Profile,
+    /// The peer stands for the users of another group.
+    pub is_function: bool,
     local: LocalMedia,
     origin: Origin,
     /// The streams of the last offer, whoever made it.
@@ -107,6 +109,7 @@ impl Media {
         Ok(Stream {
             id,
             profile,
+            is_function: false,
             local,
             origin,
             lines: Vec::new(),
@@ -124,6 +127,22 @@ impl Media {
 
     pub fn set_priority(&mut self, priority: CallPriority, by: Option<&Stream>) {
         self.session.set_priority(self.now, priority, by.map(|stream| stream.id));
+    }
+
+    pub fn merge(
+        &mut self,
+        controller: &Stream,
+        patience: Duration,
+    ) -> Result<Option<Talk>, MediaError> {
+        self.session.merge(self.now, controller.id, patience)
+    }
+
+    pub fn split(&mut self) {
+        self.session.split(self.now);
+    }
+
+    pub fn inherit(&mut self, function: &Stream, talk: &Talk) {
+        self.session.inherit(self.now, function.id, talk);
     }
 
     pub fn status(&self) -> FloorStatus {
@@ -342,6 +361,7 @@ impl Stream {
         let channel = remote.floor.zip(self.agreed_floor(media));
         Some(Participant {
             anonymous_id: profile.anonymous_id.as_ref().map(|id| id.as_str().to_owned()),
+            is_function: self.is_function,
             is_dispatcher: profile.is_dispatcher,
             is_initiator: profile.is_initiator,
             is_unconfirmed: terms.is_unconfirmed,

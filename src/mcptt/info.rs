@@ -95,6 +95,8 @@ pub(crate) struct Info {
     pub imminent_peril: Option<bool>,
     pub broadcast: Option<bool>,
     pub organization: Option<String>,
+    /// Whether someone talks in a call that is being merged.
+    pub is_floor_taken: Option<bool>,
     pub associated_group: Option<GroupId>,
     pub originated_by: Option<UserId>,
     pub client_id: Option<String>,
@@ -138,6 +140,7 @@ impl Info {
             imminent_peril: values.boolean("imminentperil-ind")?,
             broadcast: values.boolean("broadcast-ind")?,
             organization: values.text("mc-org")?,
+            is_floor_taken: values.get("floor-state").map(|state| state == "floor-taken"),
             associated_group: values.identity("associated-group-id")?.map(GroupId),
             originated_by: values.identity("originated-by")?.map(UserId),
             client_id: client_id.filter(|id| !id.is_empty()),
@@ -158,6 +161,7 @@ impl Info {
             "imminentperil-ind" => flag(self.imminent_peril),
             "broadcast-ind" => flag(self.broadcast),
             "mc-org" => self.organization.as_deref(),
+            "floor-state" => Some(if self.is_floor_taken? { "floor-taken" } else { "floor-idle" }),
             "associated-group-id" => Some(self.associated_group.as_ref()?.as_str()),
             "originated-by" => Some(self.originated_by.as_ref()?.as_str()),
             "mcptt-client-id" => self.client_id.as_deref(),
@@ -320,6 +324,7 @@ mod tests {
             let [emergency, alert, imminent_peril, broadcast, alert_received] = flags;
             let [organization, client_id] = texts;
             let info = Info {
+            is_floor_taken: Some(true),
                 session_type: Some(SessionType::Chat),
                 calling_user: user.map(UserId),
                 called_party: called.map(UserId),

@@ -4,6 +4,7 @@ pub(crate) mod conference;
 pub(crate) mod identity;
 pub(crate) mod info;
 pub(crate) mod presence;
+pub(crate) mod regroup;
 pub(crate) mod resource_list;
 pub(crate) mod sdp;
 pub(crate) mod tags;

@@ -47,8 +47,10 @@ warnings! {
     NO_PREARRANGED_CALLS = 403 "101 user not authorised to make pre-arranged group calls";
     NO_FOCUS = 403 "104 isfocus not assigned";
     NO_BROADCAST_SUBSCRIPTION = 480 "105 subscription not allowed in a broadcast group call";
+    MAY_NOT_JOIN_CHAT = 403 "106 user not authorised to join chat group";
     NO_PRIVATE_CALLS = 403 "107 user not authorised to make private calls";
     NO_CHAT_CALLS = 403 "108 user not authorised to make chat group calls";
+    NO_GROUP_CALLS = 403 "109 user not authorised to make prearranged group calls";
     DECLINED = 480 "110 user declined the call invitation";
     PROCEEDED = 200 "111 group call proceeded without all required group members";
     ABANDONED = 480 "112 group call abandoned due to required group members not part of the group session";
@@ -67,12 +69,21 @@ warnings! {
     NO_AUTOMATIC_COMMENCEMENT = 403 "125 user not authorised to make private call with automatic commencement";
     NO_MANUAL_COMMENCEMENT = 403 "126 user not authorised to make private call with manual commencement";
     MAY_NOT_BE_CALLED = 403 "127 user not authorised to be called in private call";
+    FOCUS_ASSIGNED = 403 "128 isfocus already assigned";
     NO_SUCH_CALL = 404 "137 the indicated group call does not exist";
     NO_CONFERENCE_EVENTS = 403 "138 subscription of conference events not allowed";
     CANNOT_DECRYPT = 403 "140 unable to decrypt XML content";
     NO_FORCED_ANSWER = 403 "143 not authorised to force auto answer";
     NO_CALLED_PARTY = 403 "145 unable to determine called party";
     NO_SERVICE_SETTINGS = 480 "146 T-PF unable to determine the service settings for the called user";
+    MAY_CALL_TEMPORARY_GROUP = 200 "147 user is authorized to initiate a temporary group call";
+    REGROUPED = 403 "148 group is regrouped";
     INFO_PENDING = 200 "149 SIP INFO request pending";
     INVALID_COMBINATION = 403 "150 invalid combinations of data received in MIME body";
+    MAY_NOT_CREATE_REGROUP = 403 "160 user not authorised to request creation of a regroup";
+    MAY_NOT_REMOVE_REGROUP = 403 "161 user not authorised to request removal of a regroup";
+    NO_SUCH_REGROUP = 403 "163 the group identity indicated in the request does not exist";
+    REGROUP_ID_IN_USE = 403 "165 group ID for regroup already in use";
+    NO_CALL_ON_PRECONFIGURED = 403 "167 call is not allowed on the preconfigured group";
+    NO_ALERT_ON_PRECONFIGURED = 403 "168 alert is not allowed on the preconfigured group";
 }

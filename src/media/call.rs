@@ -168,6 +168,17 @@ impl Call {
         self.flush(wire);
     }
 
+    /// `None` for a call without floor control.
+    pub fn with_arbiter<T>(
+        &mut self,
+        wire: &mut impl Wire,
+        act: impl FnOnce(&mut Arbiter) -> T,
+    ) -> Option<T> {
+        let outcome = self.arbiter.as_mut().map(act);
+        self.flush(wire);
+        outcome
+    }
+
     pub fn set_voice(&mut self, voice: Voice) {
         self.junction.iter_mut().for_each(|junction| junction.voice = voice);
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::call::Call;
 use super::lock;
@@ -11,7 +11,7 @@ use super::relay::{Shared, SharedCall};
 use super::wire::{Port, Sockets};
 use crate::floor::{
     CallPriority, FloorSession, FloorStatus, Grant, LocalMedia, MediaError, Participant,
-    ParticipantId, Reservation,
+    ParticipantId, Reservation, Talk,
 };
 
 /// How many of its own sets a call looks at for a new leg.
@@ -204,6 +204,28 @@ impl FloorSession for Session {
 
     fn set_priority(&mut self, now: Instant, priority: CallPriority, by: Option<ParticipantId>) {
         self.with_call(now, |call, wire| call.set_priority(wire, priority, by));
+    }
+
+    fn merge(
+        &mut self,
+        now: Instant,
+        controller: ParticipantId,
+        patience: Duration,
+    ) -> Result<Option<Talk>, MediaError> {
+        self.with_call(now, |call, wire| {
+            call.with_arbiter(wire, |it| it.merge(now, controller, patience))
+        })
+        .ok_or_else(|| MediaError::new("the call has no floor control"))
+    }
+
+    fn split(&mut self, now: Instant) {
+        self.with_call(now, |call, wire| call.with_arbiter(wire, |it| it.split(now)));
+    }
+
+    fn inherit(&mut self, now: Instant, function: ParticipantId, talk: &Talk) {
+        self.with_call(now, |call, wire| {
+            call.with_arbiter(wire, |it| it.inherit(now, function, talk))
+        });
     }
 
     fn status(&self) -> FloorStatus {

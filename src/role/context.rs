@@ -17,7 +17,10 @@ use crate::sip::link::Tag;
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub psi: Identity,
+    pub non_controlling_psi: Identity,
     pub invite_timeout: Duration,
+    /// How long another system may be silent.
+    pub partner_timeout: Duration,
     /// Who may speak for other users. `None` lets every trusted source.
     pub peers: Option<Vec<Identity>>,
     /// TNG2.

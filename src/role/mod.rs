@@ -61,6 +61,8 @@ pub(crate) struct News {
     pub facts: Vec<Fact>,
     /// The requests that have changed any.
     pub causes: Vec<ServerId>,
+    /// It waits for the server to decide on a regroup.
+    pub needs_verdict: bool,
 }
 
 impl News {

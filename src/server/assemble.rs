@@ -60,6 +60,8 @@ pub(super) static CAPABILITIES: Capabilities = Capabilities {
         info::MEDIA_TYPE,
         resource_list::MEDIA_TYPE,
         mcptt::LOCATION,
+        mcptt::regroup::MEDIA_TYPE,
+        crate::floor::talk::MEDIA_TYPE,
         conference::MEDIA_TYPE,
         presence::MEDIA_TYPE,
         presence::FILTER_MEDIA_TYPE,
@@ -191,7 +193,9 @@ fn controlling_settings(Config { controlling, .. }: &Config) -> role::Settings {
         controlling.resource_priority.clone();
     role::Settings {
         psi: controlling.psi.clone(),
+        non_controlling_psi: controlling.non_controlling_psi.clone(),
         invite_timeout: controlling.invite_timeout,
+        partner_timeout: controlling.partner_timeout,
         peers: controlling.peers.clone(),
         emergency_time_limit: controlling.emergency_time_limit.finite(),
         private_max_duration: controlling.private_max_duration.finite(),

@@ -15,6 +15,8 @@ pub(crate) enum Source {
     Api,
     /// Fetched from the group management server.
     Gms,
+    /// Made by a MESSAGE. It is kept among those of the API.
+    Regroup,
 }
 
 pub(super) struct Groups {

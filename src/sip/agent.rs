@@ -154,9 +154,15 @@ impl Agent {
         });
     }
 
-    /// Sends INFO or MESSAGE once the dialog is confirmed, after those sent before.
+    /// Sends INFO, MESSAGE or OPTIONS once the dialog is confirmed, after those sent before.
     pub fn send_in_dialog(&mut self, tag: Tag, method: Method, content: Content) {
         self.in_dialog(tag, |session, _| session.enqueue(method, content));
+    }
+
+    /// Whether anything from [`Self::send_in_dialog`] has yet to get its final response.
+    pub fn has_requests_open(&self, tag: Tag) -> bool {
+        let session = self.sessions.get(&tag).map(|entry| &entry.machine);
+        matches!(session, Some(Session::Established(session)) if session.has_requests_open())
     }
 
     /// Accepts a SUBSCRIBE. Without Expires it lasts for `default_expires` seconds.

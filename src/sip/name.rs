@@ -84,6 +84,7 @@ header_names! {
     PAssertedService = "P-Asserted-Service",
     PPreferredIdentity = "P-Preferred-Identity",
     PPreferredService = "P-Preferred-Service",
+    PRefusedUriList = "P-Refused-URI-List",
     Privacy = "Privacy",
     PrivAnswerMode = "Priv-Answer-Mode",
     ProxyAuthenticate = "Proxy-Authenticate",

@@ -16,7 +16,8 @@ import { find } from "./dom.js";
  * @typedef {{parties: string[], total: number, cut: boolean, steps: Step[]}} Ladder
  * @typedef {{id: string, kind: string, source: string, disabled: boolean, member_count: number,
  *   affiliated_count: number, priority: string, raised_by: string[], emergency_ends: ?string,
- *   alerts: {user: string, organization: ?string, since: string}[], call: ?string}} Group
+ *   alerts: {user: string, organization: ?string, since: string}[], call: ?string,
+ *   constituents: string[], part_of: ?string}} Group
  * @typedef {{id: string, affiliated: boolean, clients: string[]}} Member
  * @typedef {Group & {members: Member[], definition: Record<string, unknown>}} GroupDetail
  * @typedef {{peer: string, rule: string, clause: string, count: number, at: string,

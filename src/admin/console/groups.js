@@ -53,11 +53,13 @@ export function groupsView(id, query) {
 }
 
 /** @param {Group} group */
-function badges({ priority, alerts, call, disabled }) {
+function badges({ priority, alerts, call, disabled, source, constituents, part_of }) {
   return [
     priorityBadge(priority),
     alerts.length > 0 && badge("alert", "alarm"),
     call && badge("in call", "good"),
+    source === "regroup" ? badge("regroup", "warn") : constituents.length > 0 && badge("temporary", "warn"),
+    part_of && badge("regrouped"),
     disabled && badge("disabled"),
   ];
 }
@@ -87,7 +89,7 @@ function row(group, isOpen, isTabStop) {
  */
 function detail(group, members) {
   const { items, total } = members.cut(group.members, (member) => member.id);
-  const settings = Object.entries(group.definition).filter(([key]) => !["id", "members"].includes(key));
+  const settings = Object.entries(group.definition).filter(([key]) => !["id", "members", "constituents"].includes(key));
   return h(
     "article.page",
     { "data-key": group.id },
@@ -104,6 +106,8 @@ function detail(group, members) {
       distress(group),
       facts([
         ["source", group.source],
+        ["constituents", group.constituents.flatMap((id, at) => [at > 0 && ", ", link(id)])],
+        ["part of", group.part_of && link(group.part_of)],
         ...settings.map(([key, value]) => /** @type {[string, string]} */ ([key, [value].flat().join(", ")])),
       ]),
     ),
@@ -115,6 +119,11 @@ function detail(group, members) {
       h("tbody", {}, items.map(memberRow)),
     ),
   );
+}
+
+/** @param {string} id */
+function link(id) {
+  return h("a", { href: href("groups", id), title: id, "data-key": id }, short(id));
 }
 
 /** @param {Group} group */

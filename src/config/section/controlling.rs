@@ -18,7 +18,9 @@ pub(super) const KEYS: Keys<Controlling> = Keys {
     scope: "controlling",
     rows: &[
         key!(psi, uri::service),
+        key!(non_controlling_psi, uri::service),
         key!(invite_timeout, duration::finite),
+        key!(partner_timeout, duration::finite),
         key!(peers, |node: &Node| node.list(uri::identity)),
         key!(emergency_time_limit, duration::limit),
         Key {
@@ -39,7 +41,9 @@ pub(super) const PRIORITY_KEYS: Keys<ResourcePriority> = Keys {
 
 pub(super) fn defaults() -> Result<Controlling> {
     Ok(Controlling {
-        psi: default_psi(DEFAULT_DOMAIN, &Place::Default)?,
+        psi: default_psi("controlling", DEFAULT_DOMAIN, &Place::Default)?,
+        non_controlling_psi: default_psi("ncf", DEFAULT_DOMAIN, &Place::Default)?,
+        partner_timeout: Duration::from_secs(6),
         invite_timeout: Duration::from_secs(30),
         peers: None,
         emergency_time_limit: TimeLimit::Infinite,
@@ -65,13 +69,16 @@ fn r_value(node: &Node) -> Result<String> {
 /// Fills in the default that depends on the domain, and checks the section.
 pub(super) fn complete(section: &mut Controlling, sip: &Sip, origins: &Origins<'_>) -> Result<()> {
     if origins.node("controlling.psi").is_none() {
-        section.psi = default_psi(&sip.domain, origins.place("sip.domain"))?;
+        section.psi = default_psi("controlling", &sip.domain, origins.place("sip.domain"))?;
+    }
+    if origins.node("controlling.non_controlling_psi").is_none() {
+        section.non_controlling_psi = default_psi("ncf", &sip.domain, origins.place("sip.domain"))?;
     }
     priorities_differ(&section.resource_priority, origins)
 }
 
-fn default_psi(domain: &str, place: &Place) -> Result<Identity> {
-    Identity::parse(&format!("sip:controlling@{domain}")).map_err(|cause| {
+fn default_psi(user: &str, domain: &str, place: &Place) -> Result<Identity> {
+    Identity::parse(&format!("sip:{user}@{domain}")).map_err(|cause| {
         let message = format!("gives no valid PSI: {cause}; set controlling.psi");
         place.error(message).under("sip.domain")
     })

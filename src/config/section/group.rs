@@ -1,6 +1,6 @@
 //! `[[group]]`
 
-use super::member;
+use super::{constituent, member};
 use crate::config::error::Result;
 use crate::config::input::Node;
 use crate::config::keys::{Keys, key};
@@ -24,6 +24,9 @@ pub(super) const KEYS: Keys<Group> = Keys {
         key!(audio_cut_in, boolean),
         key!(ends_with_initiator, boolean),
         key!(disabled, boolean),
+        key!(preconfigured_only, boolean),
+        key!(regrouped_into, uri::group_id),
+        key!(constituents, constituent::read_all),
         key!(members, member::read_all),
     ],
 };
@@ -60,7 +63,11 @@ pub(in crate::config) fn read_documented(
 }
 
 pub(in crate::config) fn write(group: &Group) -> String {
-    let applies = |name| group.kind == GroupKind::Prearranged || !PREARRANGED_ONLY.contains(&name);
+    let applies = |name| match name {
+        "constituents" => group.is_temporary(),
+        "preconfigured_only" => group.preconfigured_only,
+        _ => group.kind == GroupKind::Prearranged || !PREARRANGED_ONLY.contains(&name),
+    };
     table("[[group]]", KEYS.values(group).filter(|&(name, _)| applies(name)))
 }
 

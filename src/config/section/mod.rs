@@ -3,6 +3,7 @@
 //! A new key takes a field, its default and a row in its section's `KEYS`. A new section takes a
 //! file like `limits.rs`, a field in `Config`, and a line in [`ROOT`] and in [`defaults`].
 
+mod constituent;
 mod controlling;
 mod floor;
 mod gms;
@@ -188,5 +189,6 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(partner::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
+        .chain(constituent::KEYS.names())
         .chain(member::KEYS.names())
 }

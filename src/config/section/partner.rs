@@ -4,7 +4,7 @@ use crate::config::error::Result;
 use crate::config::input::Node;
 use crate::config::keys::{Keys, key};
 use crate::config::output::table;
-use crate::config::value::uri;
+use crate::config::value::{boolean, uri};
 use crate::directory::Partner;
 
 pub(super) const KEYS: Keys<Partner> = Keys {
@@ -13,12 +13,13 @@ pub(super) const KEYS: Keys<Partner> = Keys {
         key!(psi, uri::service),
         key!(contact, uri::next_hop),
         key!(groups, |node: &Node| node.list(uri::group_id)),
+        key!(invites_directly, boolean),
     ],
 };
 
 pub(super) fn read(node: &Node) -> Result<Partner> {
     let psi = KEYS.required(node, "psi", uri::service)?;
-    let mut partner = Partner { psi, contact: None, groups: Vec::new() };
+    let mut partner = Partner { psi, contact: None, groups: Vec::new(), invites_directly: false };
     KEYS.apply(&mut partner, node)?;
     Ok(partner)
 }

@@ -9,6 +9,7 @@ use crate::config::Config;
 use crate::config::error::{Result, each};
 use crate::config::input::group_document::Document;
 use crate::config::input::{Node, Value};
+use crate::directory::temporary::{Homed, Parents};
 use crate::directory::{Directory, Group, Partner, User};
 use crate::mcptt::identity::Identity;
 
@@ -97,7 +98,32 @@ impl<'a> Roster<'a> {
             each(routes).map_err(|error| error.under("user")),
             self.no_group_is(&config.controlling.psi),
             each(members),
+            self.temporary_groups_fit(),
         ])
+    }
+
+    fn temporary_groups_fit(&self) -> Result<()> {
+        let homed = |id: &Identity| match self.ids.get(id) {
+            Some(("group", _)) => Homed::Here,
+            Some(("partner's group", _)) => Homed::AtPartner,
+            _ => Homed::Nowhere,
+        };
+        let (mut parents, mut checks) = (Parents::default(), Vec::new());
+        for (group, node) in &self.groups {
+            for (constituent, listed) in group.constituents.iter().zip(tables(node, "constituents"))
+            {
+                let added = parents.add(&group.id, constituent, homed(&constituent.id));
+                let error = |misfit| listed.place_of("id").error(format!("{misfit}"));
+                checks.push(added.map_err(|misfit| error(misfit).under("group.constituents")));
+            }
+        }
+        for (group, node) in &self.groups {
+            let Some(into) = &group.regrouped_into else { continue };
+            let error = |misfit| node.place_of("regrouped_into").error(format!("{misfit}"));
+            let checked = parents.check_regrouped(&group.id, into, homed(into));
+            checks.push(checked.map_err(|misfit| error(misfit).under("group.regrouped_into")));
+        }
+        each(checks)
     }
 
     /// A Request-URI may be either, and has to pick one.

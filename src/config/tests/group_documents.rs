@@ -180,10 +180,6 @@ fn what_a_document_asks_for_in_vain_is_said_with_its_line() {
         ),
         (fire_with("<gi:on-network-temporary/>"), "<on-network-temporary>"),
         (fire_with("<on-network-disabled xmlns='x'/>"), "<on-network-disabled xmlns=\"x\">"),
-        (
-            fire_with("<gi:preconfigured-group-use-only>1</gi:preconfigured-group-use-only>"),
-            "disabled",
-        ),
         (fire_with(&services("mcvideo-video-media")), "nobody may call it"),
     ] {
         let warnings = warnings(&xml);
@@ -198,6 +194,8 @@ fn what_a_document_asks_for_in_vain_is_said_with_its_line() {
 #[test]
 fn a_flag_counts_by_being_there_unless_it_says_false() {
     assert!(group("<on-network-disabled/>").disabled);
+    let template = "<preconfigured-group-use-only>1</preconfigured-group-use-only>";
+    assert!(group(template).preconfigured_only);
     assert!(!group("<on-network-disabled>false</on-network-disabled>").disabled);
 }
 

@@ -5,6 +5,7 @@ mod group_documents;
 mod layers;
 mod round_trip;
 mod settings;
+mod temporary;
 mod typing;
 mod warnings;
 

@@ -15,10 +15,12 @@ use crate::mcptt::info::SessionType;
 use crate::mcptt::sdp::{Codec, Description};
 use crate::mcptt::tags::{Tags, is_focus};
 use crate::mcptt::warning::*;
+use crate::sip::Method;
 use crate::sip::link::Tag;
+use crate::sip::message::Request;
 use crate::sip::refusal::Refusal;
 
-const BOTH_TAGS: Tags = Tags { mcptt: true, icsi: true };
+pub(super) const BOTH_TAGS: Tags = Tags { mcptt: true, icsi: true };
 
 /// What admission has found out. Nothing has been changed yet.
 pub(super) struct Admitted {
@@ -160,7 +162,7 @@ fn rejoin(home: &Home, call: &Call, request: &mut Inbound) -> Result<Admitted, R
 }
 
 /// A call may begin with any of the group's codecs, and then keeps that one.
-fn codecs<'a>(group: Option<&'a Group>, call: Option<&'a Call>) -> &'a [Codec] {
+pub(super) fn codecs<'a>(group: Option<&'a Group>, call: Option<&'a Call>) -> &'a [Codec] {
     static USUAL: [Codec; 1] = [Codec::AMR_WB];
     call.map(|call| call.media.codecs()).or(group.map(|group| &group.codecs[..])).unwrap_or(&USUAL)
 }
@@ -174,13 +176,22 @@ fn no_focus(request: &Inbound) -> Result<(), Refusal> {
 
 /// TS 24.379 6.3.5.2.
 pub(super) fn group_document<'a>(home: &'a Home, request: &Inbound) -> Result<&'a Member, Refusal> {
-    if home.group.disabled {
-        return Err(GROUP_DISABLED.refusal("TS 24.379 6.3.5.2", "the group is disabled"));
-    }
+    is_in_service(&home.group, &request.incoming)?;
     let member = home.group.members.get(&request.caller);
     member.ok_or_else(|| {
         NOT_A_MEMBER.refusal("TS 24.379 6.3.5.2", "the user is no member of the group")
     })
+}
+
+pub(super) fn is_in_service(group: &Group, request: &Request) -> Result<(), Refusal> {
+    const TEMPLATE: &str = "the group is only for regroups to be based on";
+    let (warning, cause) = match group.preconfigured_only {
+        _ if group.disabled => (GROUP_DISABLED, "the group is disabled"),
+        true if request.is(Method::Message) => (NO_ALERT_ON_PRECONFIGURED, TEMPLATE),
+        true => (NO_CALL_ON_PRECONFIGURED, TEMPLATE),
+        false => return Ok(()),
+    };
+    Err(warning.refusal("TS 24.379 6.3.5.2", cause))
 }
 
 /// A request without mcptt-info cannot say, and is taken to mean the group's kind.
@@ -233,7 +244,9 @@ fn enough_affiliated(home: &Home, caller: &Member) -> Result<(), Refusal> {
             ABANDONED.refusal(CLAUSE, format!("{} must be affiliated and is not", member.id))
         );
     }
-    let needed = group.min_affiliated.max(group.min_to_start.saturating_add(1));
+    // Nobody knows how many are behind another group's function.
+    let company = if home.ties.has_other_groups() { 0 } else { group.min_to_start };
+    let needed = group.min_affiliated.max(company.saturating_add(1));
     match group.members.iter().filter(|member| is_there(member)).take(needed).count() {
         found if found < needed => Err(ABANDONED.refusal(
             CLAUSE,
@@ -264,6 +277,7 @@ fn seat(
     let may_go = call.seats.iter().filter(|seat| {
         let is_on_the_way_in = matches!(seat.state, State::Correcting | State::Waiting);
         !is_on_the_way_in
+            && !seat.leg.stream.is_function
             && !home.emergency.is_in_emergency(seat.leg.user())
             && outranks(seat.leg.stream.profile.priority)
     });

@@ -46,6 +46,13 @@ impl Affiliations {
         self.records.is_empty()
     }
 
+    /// Leaves the member as the group's definition has them.
+    pub fn forget(&mut self, user: &UserId) {
+        if let Some(tag) = self.records.remove(user).and_then(|record| record.entity_tag) {
+            self.entity_tags.remove(&tag);
+        }
+    }
+
     pub fn has_entity_tag(&self, tag: Tag) -> bool {
         self.entity_tags.contains_key(&tag)
     }
@@ -69,7 +76,7 @@ impl Home {
     }
 
     pub(super) fn has_enough_affiliated(&self) -> bool {
-        let needed = self.group.min_affiliated;
+        let needed = self.group.min_affiliated.saturating_sub(self.ties.patch.branches.len());
         self.group
             .members
             .iter()

@@ -10,13 +10,14 @@ use super::conference::Conference;
 use super::release::{self, Departure};
 use super::seats::{Seats, State};
 use super::setup::Setup;
+use super::temporary::Links;
 use crate::controlling::Inbound;
 use crate::controlling::context::Permit;
 use crate::controlling::invitation::{Inviter, speech_to_offer};
 use crate::directory::{GroupKind, TimeLimit};
 use crate::floor::stream::{Media, Profile};
 use crate::floor::{CallKind, CallPriority, CallSetup, FloorEvent, FloorStatus, ParticipantId};
-use crate::mcptt::identity::UserId;
+use crate::mcptt::identity::{Identity, UserId};
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::sdp::Speech;
 use crate::observe::{CallStatus, Note, ParticipantState, What};
@@ -40,6 +41,8 @@ pub(super) struct Call {
     /// In whose name members are invited: the initiator's, or whoever raised the priority last.
     pub inviter: Option<Inviter>,
     pub seats: Seats,
+    /// The seats that are those of other groups' functions.
+    pub links: Links,
     /// Members to invite as soon as there is a seat for them.
     pub left_out: VecDeque<UserId>,
     /// When each invitation runs out. All last equally long, so this is in order.
@@ -77,6 +80,7 @@ impl Call {
         let setup = CallSetup {
             id: identity.to_string(),
             group: Some(home.group.id.as_str().to_owned()),
+            is_temporary: home.group.is_temporary(),
             kind,
             has_floor_control: true,
             has_audio_cut_in: home.group.audio_cut_in,
@@ -102,6 +106,7 @@ impl Call {
             initiator: request.caller.clone(),
             inviter: None,
             seats: Seats::default(),
+            links: Links::default(),
             left_out: VecDeque::new(),
             invitations: VecDeque::new(),
             setup: (kind != CallKind::Chat).then(Setup::default),
@@ -130,7 +135,8 @@ impl Call {
     }
 
     pub fn has_room(&self, home: &Home) -> bool {
-        home.group.max_participants.is_none_or(|most| self.seats.len() < most)
+        let users = self.seats.len() - self.links.len() + home.ties.patch.seated.len();
+        home.group.max_participants.is_none_or(|most| users < most)
     }
 
     pub fn profile(&self, home: &Home, user: &UserId) -> Profile {
@@ -156,7 +162,9 @@ impl Call {
             setup.note_joined(&party.user);
         }
         self.report_to_initiator(home, &party.user);
-        self.conference.note(party, true);
+        if !self.links.has(tag) {
+            self.conference.note(party, true);
+        }
     }
 
     pub fn handle_event(&mut self, home: &mut Home, tag: Tag, event: Event) {
@@ -190,7 +198,12 @@ impl Call {
                     || Note::new(What::Talker, None).in_call(self.identity),
                     |leg| leg.note(What::Talker, self.identity),
                 ));
+                // The temporary group's call may have ended before this one.
+                if talker.is_some() {
+                    self.call_head(home);
+                }
             }
+            FloorEvent::ControllerSilent => self.handle_silent_controller(home),
             FloorEvent::Inactive if self.kind == CallKind::Chat => {}
             FloorEvent::Inactive => self.release(home, release::INACTIVITY),
         }
@@ -203,6 +216,7 @@ impl Call {
         }
         self.handle_setup_timeout(home);
         self.expire_invitations(home);
+        self.tend_links(home);
         self.media.handle_timeout();
     }
 
@@ -213,12 +227,13 @@ impl Call {
             invitation,
             self.setup.as_ref().and_then(Setup::deadline),
             self.media.deadline(),
+            self.links.deadline(),
             self.conference.held_until,
         ])
     }
 
     pub fn status(&self, home: &Home) -> CallStatus {
-        let FloorStatus { talker, queue, mut timers } = self.media.status();
+        let FloorStatus { talker, remote_talker, queue, mut timers } = self.media.status();
         let user = |id| self.seats.of_participant(id).map(|seat| seat.leg.user().clone());
         let own = [
             ("TNG1", self.setup.as_ref().and_then(Setup::tng1)),
@@ -237,7 +252,8 @@ impl Call {
             id: self.identity,
             priority: home.emergency.priority(),
             participants: participants.collect(),
-            talker: talker.and_then(user),
+            talker: (remote_talker.and_then(|id| Identity::parse(&id).ok()).map(UserId))
+                .or_else(|| talker.and_then(user)),
             queue: queue.into_iter().filter_map(user).collect(),
             timers,
         }

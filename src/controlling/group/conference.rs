@@ -1,6 +1,6 @@
 //! Conference events: who is in the call (TS 24.379 10.1.3.4, 6.3.3.4; RFC 4575).
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
 use super::Home;
@@ -34,6 +34,9 @@ const SMALL_ROSTER: usize = 32;
 /// A subscriber on UDP gets a longer roster in pieces of about this many bytes.
 const DATAGRAM_ROSTER: usize = 48 * 1024;
 
+/// Once a call has seen this many parties, no further ones from other systems are listed.
+const MAX_PARTIES: usize = 64 * 1024;
+
 #[derive(Debug, Default)]
 pub(super) struct Conference {
     /// Each party's last change, by serial number: whether it is in the call. So what a subscriber
@@ -45,6 +48,8 @@ pub(super) struct Conference {
     /// Changes are kept back until then, or until the talker stops.
     pub held_until: Option<Instant>,
     connected: usize,
+    /// Those who are in the call through another group's function, each with that group.
+    outsiders: HashMap<UserId, UserId>,
     subscribers: Subscribers<Subscriber>,
 }
 
@@ -69,12 +74,43 @@ enum Scope {
 
 impl Conference {
     pub fn note(&mut self, party: Party, is_connected: bool) {
-        self.serial += 1;
-        if let Some(earlier) = self.last_change.insert(party.clone(), self.serial) {
-            self.changes.remove(&earlier);
+        if !self.outsiders.is_empty() {
+            self.outsiders.remove(&party.user);
         }
+        self.serial += 1;
+        let earlier = self.last_change.insert(party.clone(), self.serial);
+        let earlier = earlier.and_then(|serial| self.changes.remove(&serial));
         self.changes.insert(self.serial, (party, is_connected));
-        self.connected = if is_connected { self.connected + 1 } else { self.connected - 1 };
+        self.connected += usize::from(is_connected);
+        self.connected -= usize::from(earlier.is_some_and(|(_, was_connected)| was_connected));
+    }
+
+    /// Lists these `users` as behind the function of `group`, and no others.
+    pub fn show_outsiders(
+        &mut self,
+        group: &UserId,
+        users: &HashSet<UserId>,
+        is_own: impl Fn(&UserId) -> bool,
+    ) {
+        let gone = self.outsiders.iter().filter(|(user, by)| *by == group && !users.contains(user));
+        let new = users.iter().filter(|user| !self.outsiders.contains_key(user) && !is_own(user));
+        let gone = gone.map(|(user, _)| (user.clone(), false));
+        let mut changes: Vec<_> = gone.chain(new.map(|user| (user.clone(), true))).collect();
+        changes.sort_by(|(a, _), (b, _)| a.as_str().cmp(b.as_str()));
+        for (user, is_connected) in changes {
+            if !is_connected || self.last_change.len() < MAX_PARTIES {
+                self.note(Party { user: user.clone(), anonymous_id: None }, is_connected);
+                self.outsiders.extend(is_connected.then(|| (user, group.clone())));
+            }
+        }
+    }
+
+    pub fn hide_outsiders(&mut self, group: &UserId) {
+        self.show_outsiders(group, &HashSet::new(), |_| false);
+    }
+
+    pub fn has_readers_besides(&self, user: &UserId) -> bool {
+        self.subscribers.len() > self.subscribers.of(user).len()
     }
 
     /// Whether this party is or was in the call.
@@ -118,6 +154,10 @@ impl Conference {
                 break;
             }
             subscriber.heard = serial;
+            // A function is not told of its own users, or each side would keep the other's alive.
+            if !self.outsiders.is_empty() && self.outsiders.get(&party.user) == Some(reader) {
+                continue;
+            }
             let shown = home.cx.shown(party, reader);
             if *is_connected {
                 roster.connected(shown);
@@ -160,10 +200,11 @@ pub(super) fn before_the_group(request: &Inbound) -> Result<(), Refusal> {
 pub(super) fn handle_subscribe(
     home: &mut Home,
     call: Option<&mut Call>,
-    request: &Inbound,
+    request: &mut Inbound,
 ) -> Result<(), Refusal> {
     before_the_group(request)?;
     let call = call.ok_or_else(|| NO_SUCH_CALL.refusal(CLAUSE, "the group has no call"))?;
+    call.subscribing_link(request).into_iter().for_each(|function| request.caller = function);
     if call.kind == CallKind::Broadcast {
         return Err(NO_BROADCAST_SUBSCRIPTION.refusal(CLAUSE, "the call is a broadcast"));
     }

@@ -51,9 +51,9 @@ impl Emergency {
 }
 
 /// The priority that an authorised request asks for. It may be `Normal`.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Raising {
-    priority: CallPriority,
+    pub priority: CallPriority,
     with_alert: bool,
     location: Option<Part>,
     organization: Option<String>,
@@ -92,8 +92,8 @@ pub(super) fn raise(
     let is_new_alert = has_alert && home.keep_alert(user, location.clone(), organization.clone());
     let location = location.filter(|_| has_alert);
     // The invitations of a call that is about to start will carry the news.
-    let is_starting =
-        call.setup.as_ref().is_some_and(|setup| !setup.has_begun()) && *user == call.initiator;
+    let is_starting = call.setup.as_ref().is_some_and(|setup| !setup.has_begun())
+        && (*user == call.initiator || call.links.is_named(&call.initiator));
     if priority > before || is_starting {
         let by = Some(party.clone());
         let notice = Notice {
@@ -109,6 +109,9 @@ pub(super) fn raise(
     call.media.set_priority(priority, call.seats.of(user).map(|seat| &seat.leg.stream));
     home.changed.push(Subject::Priority);
     let is_new = home.emergency.raised_by.insert(user.clone());
+    if is_new || is_new_alert {
+        call.spread_raising(home, &party);
+    }
     let info = match priority {
         ImminentPeril => indicators(None, None, Some(true)),
         _ if has_alert => Info { organization, ..indicators(Some(true), Some(true), None) },
@@ -120,7 +123,8 @@ pub(super) fn raise(
         notification.send(home, |user| call.seats.of(user).is_some_and(Seat::is_invited));
         call.inviter = Some(inviter);
         call.invite_absent_members(home);
-    } else if priority == before && !is_starting && (is_new || is_new_alert) {
+    } else if priority == before && !is_starting && (is_new || is_new_alert) && !call.links.defers()
+    {
         notification.send_to_others(home);
     }
     (with_alert && !has_alert).then(|| indicators(Some(true), Some(false), None))
@@ -246,9 +250,12 @@ fn return_to_normal(
     let is_absent = |user: &UserId| {
         call.as_ref().and_then(|call| call.seats.of(user)).is_none_or(Seat::is_invited)
     };
-    if let Some(from) = from {
-        Notification { info, from, originated_by, location: None }
-            .send(home, |user| Some(user) != requester && is_absent(user));
+    let defers = call.as_ref().is_some_and(|call| call.links.defers());
+    if let Some(from) = from.filter(|_| !defers) {
+        let seated = home.ties.patch.seated.clone();
+        Notification { info, from, originated_by, location: None }.send(home, |user| {
+            Some(user) != requester && is_absent(user) && !seated.contains(user)
+        });
     }
 }
 

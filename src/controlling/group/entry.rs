@@ -37,6 +37,21 @@ pub(super) struct Entry {
     pub wants_progress: bool,
 }
 
+impl Entry {
+    /// Another group's function asks for neither the floor nor a priority of its own.
+    pub fn of_function(inviter: Inviter) -> Self {
+        Self {
+            inviter,
+            raising: Raising::default(),
+            response: acceptance(),
+            may_request_floor: false,
+            correction: Correction::NotNeeded,
+            refused: None,
+            wants_progress: false,
+        }
+    }
+}
+
 /// How a missing or wrong Resource-Priority is put right.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Correction {
@@ -140,7 +155,8 @@ impl Call {
             (leg.user().clone(), entry.inviter.clone(), entry.raising.clone());
         inviter.hide(&home.anonymous_ids.party(&user));
         let starts = self.is_setting_up_for(&user);
-        if starts {
+        let opens_chat = self.kind == CallKind::Chat && self.inviter.is_none();
+        if starts || opens_chat {
             self.inviter = Some(inviter.clone());
         }
         let refused = emergency::raise(home, self, &user, raising, inviter);
@@ -153,11 +169,17 @@ impl Call {
         } else {
             self.answer(home, tag, false);
         }
+        if opens_chat {
+            self.invite_other_groups(home);
+        }
         self.advance_setup(home);
     }
 
     /// Sends the 200. The media plane has the participant before it leaves.
     pub(super) fn answer(&mut self, home: &mut Home, tag: Tag, is_unconfirmed: bool) {
+        if !self.prepare_answer(home, tag) {
+            return;
+        }
         let is_first = self.seats.count(State::Joined) == 0;
         let Some(Seat { leg, entry, .. }) = self.seats.get_mut(tag) else { return };
         let Some(entry) = entry.take() else { return };
@@ -170,7 +192,10 @@ impl Call {
         let terms = Terms { may_request_floor, is_unconfirmed };
         match correction {
             Correction::Early => leg.stream.join(&mut self.media, terms),
-            _ => response.parts.extend(leg.stream.join_and_answer(&mut self.media, terms)),
+            _ => {
+                let sdp = leg.stream.join_and_answer(&mut self.media, terms);
+                sdp.into_iter().for_each(|sdp| response.parts.insert(0, sdp));
+            }
         }
         if is_unconfirmed {
             response.headers.add(Name::PAnswerState, "Unconfirmed");

@@ -23,7 +23,9 @@ impl Call {
         let members = home.group.members.iter();
         let mut absent: Vec<_> = members
             .filter(|member| {
-                home.is_member_affiliated(member) && self.seats.of(&member.id).is_none()
+                home.is_member_affiliated(member)
+                    && self.seats.of(&member.id).is_none()
+                    && !home.ties.patch.seated.contains(&member.id)
             })
             .collect();
         absent.sort_by_key(|member| (!member.required, Reverse(member.priority)));
@@ -51,7 +53,8 @@ impl Call {
     }
 
     fn invite(&mut self, home: &mut Home, user: &UserId) {
-        let Some(inviter) = &self.inviter else { return };
+        let is_due = !self.links.defers() && !home.ties.patch.seated.contains(user);
+        let Some(inviter) = self.inviter.as_ref().filter(|_| is_due) else { return };
         let profile = self.profile(home, user);
         let invitation = Invitation {
             cx: &home.cx,

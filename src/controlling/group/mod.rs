@@ -16,6 +16,7 @@ mod release;
 mod seats;
 mod setup;
 mod subscribers;
+mod temporary;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -24,6 +25,8 @@ use self::affiliation::Affiliations;
 use self::call::Call;
 use self::emergency::Emergency;
 use self::facts::Changes;
+use self::temporary::Ties;
+pub(crate) use self::temporary::{Head, Patch, function_of};
 use super::leg::answer_other;
 use super::party::AnonymousIds;
 use super::{Actor, Context, Inbound, Mail, News, not_found};
@@ -57,6 +60,7 @@ struct Home {
     anonymous_ids: AnonymousIds,
     news: News,
     changed: Changes,
+    ties: Ties,
 }
 
 impl Home {
@@ -79,6 +83,8 @@ enum Procedure {
     Alert,
     Conference,
     Affiliation,
+    /// Whether a user may call a partner's temporary group.
+    Authorisation,
 }
 
 impl Procedure {
@@ -86,6 +92,7 @@ impl Procedure {
         match request.incoming.method {
             Some(Method::Invite) => Self::Call,
             Some(Method::Message) => Self::Alert,
+            Some(Method::Options) => Self::Authorisation,
             _ if event_package(&request.incoming) == conference_info::EVENT => Self::Conference,
             _ => Self::Affiliation,
         }
@@ -111,6 +118,7 @@ pub(super) fn refuse_for_unknown_group(
         Procedure::Alert => alert::before_the_group(cx, request),
         Procedure::Conference => conference::before_the_group(request),
         Procedure::Affiliation => affiliation::before_the_group(request).map(drop),
+        Procedure::Authorisation => Ok(()),
     };
     match (checked, absence, procedure) {
         (Err(refusal), ..) => refusal,
@@ -129,7 +137,7 @@ pub(super) fn refuse_for_unknown_group(
 
 impl GroupActor {
     pub fn new(cx: Arc<Context>, group: Arc<Group>, io: Io) -> Self {
-        let (affiliations, emergency, anonymous_ids, news, changed) = Default::default();
+        let (affiliations, emergency, anonymous_ids, news, changed, ties) = Default::default();
         Self {
             home: Home {
                 cx,
@@ -140,6 +148,7 @@ impl GroupActor {
                 anonymous_ids,
                 news,
                 changed,
+                ties,
             },
             call: None,
         }
@@ -153,7 +162,7 @@ impl GroupActor {
                 call.as_ref().is_some_and(|call| call.identity == tag)
             }
             Procedure::Affiliation => home.affiliations.has_entity_tag(tag),
-            Procedure::Alert => false,
+            Procedure::Alert | Procedure::Authorisation => false,
         });
         if is_here {
             request.group = Some(home.group.id.clone());
@@ -161,10 +170,11 @@ impl GroupActor {
         let changes = home.changed.count();
         let outcome = match procedure {
             _ if !is_here => Err(not_found(&home.cx, &mut request)),
-            Procedure::Call => entry::handle_invite(home, call, &mut request),
+            Procedure::Call => temporary::handle_invite(home, call, &mut request),
+            Procedure::Authorisation => temporary::authorise(home, &request),
             Procedure::Alert => alert::handle_message(home, call.as_deref_mut(), &mut request),
             Procedure::Conference => {
-                conference::handle_subscribe(home, call.as_deref_mut(), &request)
+                conference::handle_subscribe(home, call.as_deref_mut(), &mut request)
             }
             Procedure::Affiliation => {
                 affiliation::handle_request(home, call.as_deref_mut(), &request)
@@ -176,7 +186,13 @@ impl GroupActor {
 
     fn handle_event(&mut self, tag: Tag, event: Event) {
         let Self { home, call } = self;
+        let watched = call.as_ref().and_then(|call| call.watched_by(tag));
         match (event, call) {
+            (event, Some(call)) if call.links.has(tag) => call.handle_link_event(home, tag, event),
+            (event, Some(call)) if watched.is_some() => {
+                watched.into_iter().for_each(|link| call.handle_watch_event(home, link, &event))
+            }
+            (event @ Event::Settled(_), _) => temporary::handle_inquiry_event(home, tag, &event),
             (Event::Request(request, body), _) => answer_other(&mut home.agent.io, &request, &body),
             (event, Some(call)) if call.seats.get(tag).is_some() => {
                 call.handle_event(home, tag, event)
@@ -194,6 +210,7 @@ impl GroupActor {
             if self.call.take_if(|call| call.is_over).is_some() || self.call.is_none() {
                 let Home { anonymous_ids, emergency, .. } = &mut self.home;
                 anonymous_ids.retain(|user| emergency.speaks_of(user));
+                self.home.dismiss_guests();
             }
             let Some((tag, event)) = self.home.agent.poll_event() else { return };
             self.handle_event(tag, event);
@@ -218,7 +235,11 @@ impl Actor for GroupActor {
             (Mail::Floor(identity, event), Some(call)) if call.identity == identity => {
                 call.handle_floor_event(home, event)
             }
-            (Mail::Floor(..) | Mail::Control(..) | Mail::Own(_), _) => {}
+            (Mail::Own(own), _) => {
+                let patches = own.downcast::<(Arc<Group>, Patch)>().into_iter().map(|own| *own);
+                patches.for_each(|(group, patch)| self.handle_patch(group, patch));
+            }
+            (Mail::Floor(..) | Mail::Control(..), _) => {}
             (Mail::Order(order), _) => self.handle_order(order),
         }
         self.settle();
@@ -226,6 +247,7 @@ impl Actor for GroupActor {
 
     fn handle_timeout(&mut self, now: Instant) {
         self.set_time(now);
+        temporary::handle_inquiry_timeout(&mut self.home);
         emergency::handle_timeout(&mut self.home, self.call.as_deref_mut());
         if let Some(call) = &mut self.call {
             call.handle_timeout(&mut self.home);
@@ -243,7 +265,12 @@ impl Actor for GroupActor {
 
     fn poll_timeout(&self) -> Option<Instant> {
         let call = self.call.as_ref().and_then(|call| call.deadline());
-        earliest([self.home.agent.poll_timeout(), self.home.emergency.tng2, call])
+        earliest([
+            self.home.agent.poll_timeout(),
+            self.home.emergency.tng2,
+            self.home.ties.deadline(),
+            call,
+        ])
     }
 
     fn agent(&mut self) -> &mut Agent {
@@ -277,10 +304,11 @@ impl Actor for GroupActor {
     }
 
     fn is_blank(&self) -> bool {
-        let Home { agent, affiliations, emergency, .. } = &self.home;
+        let Home { agent, affiliations, emergency, ties, .. } = &self.home;
         self.call.is_none()
             && agent.is_idle()
             && affiliations.is_as_configured()
+            && ties.deadline().is_none()
             && emergency.is_blank()
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::call::Call;
-use super::{GroupActor, Home, affiliation, emergency, release};
+use super::{GroupActor, Home, affiliation, emergency, release, temporary};
 use crate::controlling::{Context, Order};
 use crate::directory::Group;
 use crate::mcptt::warning::{NOT_A_MEMBER, NOT_AFFILIATED};
@@ -39,20 +39,21 @@ impl GroupActor {
                 // What has changed so far must be saved as it is, and not as forgotten.
                 let changed = home.take_changed_facts();
                 home.news.facts.extend(changed);
-                (home.affiliations, home.emergency) = Default::default();
+                temporary::end_inquiries(home, cause);
+                (home.affiliations, home.emergency, home.ties) = Default::default();
             }
         }
     }
 }
 
-fn reconfigure(
+pub(super) fn reconfigure(
     home: &mut Home,
     mut call: Option<&mut Call>,
     cx: Arc<Context>,
     group: Option<Arc<Group>>,
 ) {
     home.cx = cx;
-    let Some(group) = group else { return };
+    let Some(group) = group.map(|group| home.with_guests(group)) else { return };
     if *group == *home.group {
         home.group = group;
         return;
@@ -86,7 +87,9 @@ impl Call {
     fn follow_membership(&mut self, home: &mut Home) {
         self.left_out.retain(|user| home.is_affiliated(user, None));
         for tag in self.seats.iter().map(|seat| seat.leg.tag).collect::<Vec<_>>() {
-            let Some(seat) = self.seats.get_mut(tag) else { continue };
+            let Some(seat) = self.seats.get_mut(tag).filter(|_| !self.links.has(tag)) else {
+                continue;
+            };
             match home.group.members.get(seat.leg.user()) {
                 None => self.expel(
                     home,

@@ -50,10 +50,11 @@ impl Call {
     /// Frees a seat and its media. What that means for the call is up to the caller.
     fn unseat(&mut self, home: &mut Home, tag: Tag, cause: &str) -> Option<Box<Seat>> {
         let seat = self.seats.remove(tag)?;
+        let is_link = self.unlink(home, tag);
         self.media.remove(&seat.leg.stream);
         let what = if seat.state == State::Joined { What::Left } else { What::DidNotJoin };
         home.note(seat.leg.note(what, self.identity).because(cause));
-        if seat.state == State::Joined {
+        if seat.state == State::Joined && !is_link {
             self.conference.note(seat.leg.party(), false);
         }
         Some(seat)
@@ -103,7 +104,7 @@ impl Call {
             self.release(home, CALLER_GAVE_UP);
         } else if had_joined && *user == self.initiator && home.group.ends_with_initiator {
             self.release(home, INITIATOR_LEFT);
-        } else if had_joined && self.setup.is_none() && present <= 1 {
+        } else if had_joined && self.setup.is_none() && present <= 1 && !self.is_merged_chat() {
             self.release(home, ALONE);
         } else if had_joined {
             self.report_to_initiator(home, user);
@@ -113,7 +114,16 @@ impl Call {
         self.end_subscriptions_of(home, user);
         self.fill_seats(home);
         self.advance_setup(home);
-        // The first to join a chat call may wait alone. Any other caller was promised company.
+        self.release_if_deserted(home);
+    }
+
+    /// Its members come and go for as long as the temporary group's call lasts.
+    fn is_merged_chat(&self) -> bool {
+        self.kind == CallKind::Chat && self.links.is_merged()
+    }
+
+    /// The first to join a chat call may wait alone. Any other caller was promised company.
+    pub(super) fn release_if_deserted(&mut self, home: &mut Home) {
         let fewest = if self.kind == CallKind::Chat { 1 } else { 2 };
         if self.setup.is_none() && self.seats.pending() == 0 && self.seats.len() < fewest {
             self.release(home, ALONE);
@@ -144,6 +154,7 @@ impl Call {
         for seat in std::mem::take(&mut self.seats).iter() {
             end_session(home, seat, &refusal);
         }
+        self.unlink_all(home);
         self.end_subscriptions(home);
     }
 }

@@ -105,7 +105,11 @@ impl Call {
             .filter(|member| member.required && home.is_member_affiliated(member));
         setup.awaited = required
             .map(|member| &member.id)
-            .filter(|user| **user != self.initiator && !has_joined(user))
+            .filter(|user| {
+                **user != self.initiator
+                    && !has_joined(user)
+                    && !home.ties.patch.seated.contains(user)
+            })
             .cloned()
             .collect();
         setup.deadline = Some(home.now() + home.cx.settings.invite_timeout);
@@ -114,6 +118,7 @@ impl Call {
                 home.group.required_timeout.finite().map(|timeout| home.now() + timeout),
             );
         }
+        self.invite_other_groups(home);
         self.invite_absent_members(home);
     }
 
@@ -178,7 +183,7 @@ impl Call {
             };
             let refusal = setup.refusal(refusal);
             self.fail_setup(home, &refusal);
-        } else if has_enough && !setup.is_tng1_running() {
+        } else if has_enough && !setup.is_tng1_running() && !self.links.awaits_talker() {
             self.complete_setup(home);
         }
     }

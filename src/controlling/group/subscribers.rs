@@ -41,6 +41,10 @@ impl<T> Subscribers<T> {
         Some((user, state))
     }
 
+    pub fn len(&self) -> usize {
+        self.by_tag.len()
+    }
+
     pub fn has(&self, tag: Tag) -> bool {
         self.by_tag.contains_key(&tag)
     }

@@ -177,6 +177,7 @@ impl Call {
     fn handle_floor_event(&mut self, agent: &mut Agent, event: FloorEvent) {
         match event {
             FloorEvent::Inactive => self.release(agent, "nobody has talked for the hang time (T4)"),
+            FloorEvent::ControllerSilent => {}
             FloorEvent::Talker(talker) => {
                 match self.legs.iter().position(|leg| Some(leg.stream.id) == talker) {
                     Some(side) => self.note(side, What::Talker),
@@ -187,7 +188,7 @@ impl Call {
     }
 
     fn status(&self) -> CallStatus {
-        let FloorStatus { talker, queue, mut timers } = self.media.status();
+        let FloorStatus { talker, queue, mut timers, .. } = self.media.status();
         timers.extend(
             self.timers
                 .deadline(Timer::MaxDuration)

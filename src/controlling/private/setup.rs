@@ -79,6 +79,7 @@ impl Call {
         let setup = CallSetup {
             id: identity.to_string(),
             group: None,
+            is_temporary: false,
             kind: CallKind::Private,
             has_floor_control: has_floor,
             has_audio_cut_in: false,

@@ -29,10 +29,8 @@ impl Arbiter {
     /// Call control says who is in an emergency. The indicator in a request is only the client's word.
     fn class(&self, claim: Claim) -> Class {
         match self.priority {
-            CallPriority::Emergency if self.raised_by.contains(&claim.who) => Class::Emergency,
-            CallPriority::ImminentPeril if self.raised_by.contains(&claim.who) => {
-                Class::ImminentPeril
-            }
+            CallPriority::Emergency if self.has_raised(claim.who) => Class::Emergency,
+            CallPriority::ImminentPeril if self.has_raised(claim.who) => Class::ImminentPeril,
             _ if self
                 .settings
                 .preempt_priority
@@ -68,6 +66,11 @@ impl Arbiter {
     /// A request from someone who does not hold the floor.
     pub(super) fn contend(&mut self, now: Instant, claim: Claim, may_preempt: bool) {
         match (self.objection(claim), self.floor) {
+            _ if self.merged.is_some() => self.wish(now, claim, true),
+            // Those in a running call do not wait for the set-up of the one that it has joined.
+            (None, Floor::StartStop) if self.leg_of(claim.who) != claim.who => {
+                self.enter_taken(now, claim, false);
+            }
             (_, Floor::StartStop) => self.deny(claim.who, Deny::NotStarted),
             (Some(objection), _) => self.deny(claim.who, objection),
             (None, Floor::Idle) => self.enter_taken(now, claim, false),

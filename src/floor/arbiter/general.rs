@@ -47,6 +47,9 @@ pub(super) enum Timer {
     T4,
     T7,
     T20,
+    /// These two wait for the controller of a merged call.
+    Repeat,
+    Patience,
 }
 
 impl Arbiter {
@@ -63,7 +66,7 @@ impl Arbiter {
     }
 
     /// 6.3.4.3.2. With someone in the queue the floor passes straight on, and no Floor Idle is sent.
-    fn enter_idle(&mut self, now: Instant) {
+    pub(super) fn enter_idle(&mut self, now: Instant) {
         if let Some(next) = self.queue.pop_front() {
             return self.enter_taken(now, next, true);
         }
@@ -105,7 +108,7 @@ impl Arbiter {
             self.start_t20(now);
         }
         self.announce_to_all();
-        self.outputs.push_back(Output::Event(FloorEvent::Talker(Some(claim.who))));
+        self.outputs.push_back(Output::Event(FloorEvent::Talker(Some(self.leg_of(claim.who)))));
     }
 
     fn start_t20(&mut self, now: Instant) {
@@ -127,6 +130,9 @@ impl Arbiter {
 
     /// The talker's speech has come (6.3.4.4.5, 6.3.4.5.3). Returns the SSRC under which to forward it.
     pub(super) fn handle_talkers_speech(&mut self, now: Instant) -> Option<u32> {
+        if self.merged.is_some() {
+            return self.floor.holder().map(|talker| talker.ssrc);
+        }
         self.timers.set(Timer::T1, now + self.settings.t1);
         if matches!(self.floor, Floor::Taken(_)) && !self.timers.is_running(Timer::T2) {
             self.timers.stop(Timer::T20);
@@ -163,7 +169,7 @@ impl Arbiter {
     /// Says whether speech is buffered.
     pub fn set_backlog(&mut self, now: Instant, has_backlog: bool) {
         self.has_backlog = has_backlog;
-        if !has_backlog && matches!(self.floor, Floor::PlayingOut(_)) {
+        if !has_backlog && self.merged.is_none() && matches!(self.floor, Floor::PlayingOut(_)) {
             self.enter_idle(now);
         }
     }
@@ -182,6 +188,7 @@ impl Arbiter {
                 }
                 self.start_t4(now);
             }
+            (Timer::Repeat | Timer::Patience, _) => self.handle_silence(now, timer),
             // 6.3.4.3.4
             (Timer::T7, _) => self.send_idle_to_all(now),
             // 6.3.4.4.9

@@ -3,11 +3,14 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use rand::RngExt;
+use rand::rngs::SmallRng;
 
 use super::Arbiter;
 use super::contention::Claim;
 use super::general::Floor;
 use super::messages::Revoke;
+use super::remote::Behind;
 use crate::floor::packet::{Kind, Message};
 use crate::floor::{FloorChannel, Participant, ParticipantId};
 
@@ -16,9 +19,10 @@ const IN_FLIGHT: Duration = Duration::from_millis(200);
 /// How often someone who talks out of turn is told to stop, before they count as a listener again.
 const MOST_REVOKES: usize = 5;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum State {
     /// Also "Start-stop", while the floor has not opened.
+    #[default]
     NotPermittedIdle,
     NotPermittedTaken,
     Permitted,
@@ -26,10 +30,14 @@ pub(super) enum State {
     SendsMedia,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Member {
     pub user: String,
     pub anonymous_id: Option<String>,
+    pub is_function: bool,
+    pub behind: Option<Behind>,
+    /// Their temporary identifier, by which the controller of a merged call knows them.
+    pub reference: u32,
     pub is_dispatcher: bool,
     pub is_initiator: bool,
     pub is_receive_only: bool,
@@ -51,23 +59,32 @@ pub(super) struct Member {
 }
 
 impl Member {
-    pub fn new(participant: &Participant, spare_ssrc: u32) -> Self {
+    pub fn new(participant: &Participant, rng: &mut SmallRng) -> Self {
         Self {
             user: participant.user.clone(),
             anonymous_id: participant.anonymous_id.clone(),
+            is_function: participant.is_function,
             is_dispatcher: participant.is_dispatcher,
             is_initiator: participant.is_initiator,
             is_receive_only: participant.is_receive_only,
             channel: participant.floor,
-            state: State::NotPermittedIdle,
-            audio_ssrc: participant.speech.ssrc.unwrap_or(spare_ssrc),
+            audio_ssrc: participant.speech.ssrc.unwrap_or(rng.random()),
             is_ssrc_known: participant.speech.ssrc.is_some(),
-            track_info: None,
+            reference: rng.random(),
             held: participant.awaits_answer.then(Vec::new),
-            t8: None,
-            revokes: 0,
-            lost_floor_at: None,
-            has_released: false,
+            ..Self::default()
+        }
+    }
+
+    /// Someone behind `function`, on its terms. They go by its name until they give their own.
+    pub fn behind(function: &Self, behind: Behind, rng: &mut SmallRng) -> Self {
+        Self {
+            user: function.user.clone(),
+            behind: Some(behind),
+            is_initiator: function.is_initiator,
+            channel: function.channel,
+            reference: rng.random(),
+            ..Self::default()
         }
     }
 
@@ -92,6 +109,10 @@ impl Member {
 impl Arbiter {
     /// A message for which the participant's state has no procedure is dropped.
     pub fn handle_message(&mut self, now: Instant, id: ParticipantId, message: &Message) {
+        if self.is_controller(id) {
+            return self.handle_controllers_message(now, message);
+        }
+        let Some(id) = self.author(id, message) else { return };
         let Some(member) = self.members.get_mut(&id) else { return };
         let (Some(channel), Kind::Request | Kind::Release | Kind::QueuePositionRequest) =
             (member.channel, message.kind)
@@ -103,6 +124,7 @@ impl Arbiter {
             // Many clients use one SSRC for everything.
             member.audio_ssrc = message.ssrc;
         }
+        let is_remote = member.behind.is_some();
         match (message.kind, member.state) {
             (Kind::Request, _) => {
                 self.request(
@@ -114,6 +136,8 @@ impl Arbiter {
                 );
             }
             (Kind::Release, state) => self.handle_release(now, id, state, message.asks_for_ack),
+            _ if self.merged.is_some() => self.ask_for_position(id),
+            _ if is_remote => self.send_position(id),
             // 6.3.5.4.7
             (_, State::NotPermittedTaken) => self.send_position(id),
             _ => {}
@@ -122,7 +146,7 @@ impl Arbiter {
 
     /// A request always gets an answer, even where the standard has no procedure for it.
     pub(super) fn request(&mut self, now: Instant, claim: Claim) {
-        let is_holder = self.is_holder(claim.who);
+        let is_holder = self.is_holder(claim.who) && self.merged.is_none();
         match self.floor {
             // 6.3.4.4.8
             Floor::Taken(_) if is_holder => self.send_granted(now),
@@ -151,7 +175,9 @@ impl Arbiter {
             self.send_ack(id, Kind::Release);
         }
         self.queue.retain(|claim| claim.who != id);
+        self.give_up_wish(now, id);
         match state {
+            State::Permitted if self.merged.is_some() => {}
             // 6.3.5.5.3, 6.3.5.6.5
             State::Permitted | State::PendingRevoke => {
                 self.end_burst(now);
@@ -169,8 +195,14 @@ impl Arbiter {
 
     /// A speech packet has come. Returns the SSRC under which to forward it, if it is the talker's.
     pub fn handle_speech(&mut self, now: Instant, id: ParticipantId, ssrc: u32) -> Option<u32> {
+        if self.is_controller(id) {
+            return self.handle_controllers_speech(ssrc);
+        }
+        let id = self.talker().filter(|&talker| self.leg_of(talker) == id).unwrap_or(id);
         let member = self.members.get_mut(&id)?;
+        // A function tells its own users to stop.
         let is_late = member.channel.is_some()
+            && !member.is_function
             && member.lost_floor_at.is_none_or(|lost| lost + IN_FLIGHT <= now);
         match member.state {
             State::Permitted | State::PendingRevoke => {

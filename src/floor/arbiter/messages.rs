@@ -4,8 +4,11 @@ use std::time::Instant;
 
 use super::general::{Floor, Timer};
 use super::member::State;
+use super::remote::FIRST_REMOTE;
 use super::{Arbiter, Output};
-use crate::floor::packet::{FROM_CONTROLLING, Kind, Message, NOT_QUEUED, indicator};
+use crate::floor::packet::{
+    FROM_CONTROLLING, FROM_NON_CONTROLLING, Kind, Message, NOT_QUEUED, indicator,
+};
 use crate::floor::{CallPriority, ParticipantId};
 
 /// 8.2.6.2.
@@ -43,8 +46,10 @@ impl Arbiter {
     /// Floor Taken or Floor Idle to everyone but the talker, and those who are being told to stop.
     pub(super) fn announce_to_all(&mut self) {
         self.sequence = self.sequence.wrapping_add(1);
-        let listeners = self.members.iter().filter(|(_, member)| {
-            matches!(member.state, State::NotPermittedIdle | State::NotPermittedTaken)
+        let talkers_leg = self.talker().map(|talker| self.leg_of(talker));
+        let listeners = self.members.range(..FIRST_REMOTE).filter(|(id, member)| {
+            Some(**id) != talkers_leg
+                && matches!(member.state, State::NotPermittedIdle | State::NotPermittedTaken)
         });
         for id in listeners.map(|(&id, _)| id).collect::<Vec<_>>() {
             self.send_state(id);
@@ -60,6 +65,9 @@ impl Arbiter {
     }
 
     fn send_state(&mut self, id: ParticipantId) {
+        if self.is_controller(id) {
+            return;
+        }
         let talker = self.floor.holder().filter(|talker| talker.claim.who != id);
         let mut message = Message { sequence: Some(self.sequence), ..Message::new(Kind::Idle) };
         if let Some((talker, holder)) =
@@ -142,7 +150,11 @@ impl Arbiter {
         self.send(
             id,
             Message {
-                source: Some(FROM_CONTROLLING),
+                source: Some(if self.merged.is_some() {
+                    FROM_NON_CONTROLLING
+                } else {
+                    FROM_CONTROLLING
+                }),
                 acknowledges: Some(of as u8),
                 ..Message::new(Kind::Ack)
             },
@@ -150,9 +162,8 @@ impl Arbiter {
     }
 
     /// Adds what depends on the reader and on the call.
-    fn send(&mut self, id: ParticipantId, mut message: Message) {
-        let Some(member) = self.members.get_mut(&id).filter(|member| member.channel.is_some())
-        else {
+    pub(super) fn send(&mut self, id: ParticipantId, mut message: Message) {
+        let Some(member) = self.members.get(&id).filter(|member| member.channel.is_some()) else {
             return;
         };
         let kind_of_call = match self.priority {
@@ -161,19 +172,26 @@ impl Arbiter {
             CallPriority::Normal => 0,
         } | if self.is_broadcast { indicator::BROADCAST } else { 0 };
         let queueing = if member.can_queue() { indicator::QUEUEING } else { 0 };
+        let is_temporary = self.is_temporary || self.merged.is_some();
+        let traits = queueing | if is_temporary { indicator::TEMPORARY_GROUP } else { 0 };
         message.indicator = match (message.kind, kind_of_call) {
             // One client misreads a normal call's Deny or Revoke that has the field.
             (Kind::Ack, _) | (Kind::Deny | Kind::Revoke, 0) => None,
-            (_, 0) => Some(indicator::NORMAL | queueing),
-            _ => Some(kind_of_call | queueing),
+            (_, 0) => Some(indicator::NORMAL | traits),
+            _ => Some(kind_of_call | traits),
         };
-        if !matches!(message.kind, Kind::Taken | Kind::Idle) {
+        if member.behind.is_some() || !matches!(message.kind, Kind::Taken | Kind::Idle) {
             message.track_info.clone_from(&member.track_info);
         }
         message.ssrc = self.ssrc;
-        match &mut member.held {
-            Some(held) => held.push(message),
-            None => self.outputs.push_back(Output::Send(id, message)),
+        self.deliver(self.leg_of(id), message);
+    }
+
+    pub(super) fn deliver(&mut self, id: ParticipantId, message: Message) {
+        match self.members.get_mut(&id).map(|member| &mut member.held) {
+            Some(Some(held)) => held.push(message),
+            Some(None) => self.outputs.push_back(Output::Send(id, message)),
+            None => {}
         }
     }
 

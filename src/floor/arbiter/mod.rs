@@ -1,12 +1,15 @@
 //! The floor control server of one call (TS 24.380 6.3.4, 6.3.5), without I/O.
 //!
 //! [`general`] is the machine of the floor itself, [`member`] that of each participant, and
-//! [`contention`] decides between a request and the talker.
+//! [`contention`] decides between a request and the talker. In a temporary group's call, [`remote`]
+//! adds the users behind other servers, and [`merged`] leaves the decisions to another.
 
 mod contention;
 mod general;
 mod member;
+mod merged;
 mod messages;
+mod remote;
 #[cfg(test)]
 mod tests;
 
@@ -19,6 +22,7 @@ use rand::rngs::SmallRng;
 use self::contention::Claim;
 use self::general::{Floor, Timer};
 use self::member::Member;
+use self::merged::Merged;
 use super::packet::Message;
 use super::{
     CallKind, CallPriority, CallSetup, FloorEvent, FloorStatus, Grant, Participant, ParticipantId,
@@ -67,6 +71,7 @@ pub(crate) enum Output {
 pub(crate) struct Arbiter {
     settings: Settings,
     is_broadcast: bool,
+    is_temporary: bool,
     has_cut_in: bool,
     t4: Option<Duration>,
     rng: SmallRng,
@@ -76,6 +81,9 @@ pub(crate) struct Arbiter {
     /// Who asked for that priority.
     raised_by: HashSet<ParticipantId>,
     members: BTreeMap<ParticipantId, Member>,
+    /// The name given last to a user behind a function.
+    last_remote: ParticipantId,
+    merged: Option<Merged>,
     floor: Floor,
     /// The next talker first.
     queue: VecDeque<Claim>,
@@ -96,6 +104,7 @@ impl Arbiter {
         Self {
             settings,
             is_broadcast: call.kind == CallKind::Broadcast,
+            is_temporary: call.is_temporary,
             has_cut_in: call.has_audio_cut_in,
             t4: call.hang_time,
             ssrc: rng.random(),
@@ -103,6 +112,8 @@ impl Arbiter {
             priority: CallPriority::Normal,
             raised_by: HashSet::new(),
             members: BTreeMap::new(),
+            last_remote: remote::FIRST_REMOTE,
+            merged: None,
             floor: Floor::StartStop,
             queue: VecDeque::new(),
             timers: Timers::default(),
@@ -119,9 +130,10 @@ impl Arbiter {
     pub fn add(&mut self, now: Instant, participant: &Participant) -> Grant {
         let id = participant.id;
         self.awaits_listener = participant.is_unconfirmed && self.members.is_empty();
-        self.members.insert(id, Member::new(participant, self.rng.random()));
+        self.members.insert(id, Member::new(participant, &mut self.rng));
         let request = self.implicit_request(participant);
         match self.floor {
+            _ if self.is_controller(id) && !participant.awaits_answer => self.ask_for_state(),
             Floor::StartStop if participant.is_initiator => self.start(now, request),
             Floor::StartStop => {}
             Floor::Idle if request.is_some_and(|claim| self.objection(claim).is_none()) => {
@@ -147,6 +159,8 @@ impl Arbiter {
             self.withdraw(now, participant.id);
         }
         match self.implicit_request(participant) {
+            // The controller must hear of the upgrade first.
+            Some(claim) if self.merged.is_some() => self.wish(now, claim, false),
             Some(claim) => self.request(now, claim),
             None if gains_channel => self.announce_to(participant.id),
             None => {}
@@ -156,17 +170,31 @@ impl Arbiter {
 
     /// 6.3.5.8.2, 6.3.4.4.11.
     pub fn remove(&mut self, now: Instant, id: ParticipantId) {
+        if self.is_controller(id) {
+            return self.split(now);
+        }
+        let leaving = self.reached_by(id);
+        for &id in &leaving {
+            self.give_up_wish(now, id);
+            self.forget(id);
+        }
+        leaving.into_iter().for_each(|id| self.withdraw(now, id));
+    }
+
+    fn forget(&mut self, id: ParticipantId) {
         self.raised_by.remove(&id);
+        self.queue.retain(|claim| claim.who != id);
         if let Some(mut member) = self.members.remove(&id) {
             self.t8.update(id, &mut member.t8, None);
-            self.withdraw(now, id);
         }
     }
 
     /// Takes back whatever claim a participant has to the floor.
     fn withdraw(&mut self, now: Instant, id: ParticipantId) {
         self.queue.retain(|claim| claim.who != id);
-        if self.floor.holder().is_some_and(|talker| talker.claim.who == id) {
+        if self.merged.is_some() {
+            self.give_up_wish(now, id);
+        } else if self.is_holder(id) {
             self.cut_burst(now);
         }
     }
@@ -177,6 +205,9 @@ impl Arbiter {
         }
         self.raised_by.extend(by.filter(|_| priority > CallPriority::Normal));
         self.sort_queue();
+        if by.is_some_and(|by| self.is_controller(by)) {
+            self.repeat_wishes();
+        }
     }
 
     /// An SSRC that the participant announced is kept, unless it is another's too (14.3.6).
@@ -221,9 +252,13 @@ impl Arbiter {
         let running = names
             .into_iter()
             .filter_map(|(name, timer)| Some((name, self.timers.deadline(timer)?)));
+        let talker = self.floor.holder().map(|talker| talker.claim.who);
+        let remote = talker.filter(|&id| self.leg_of(id) != id || self.is_controller(id));
+        let waiting = self.queue.iter().copied().chain(self.waiting_wishes());
         FloorStatus {
-            talker: self.floor.holder().map(|talker| talker.claim.who),
-            queue: self.queue.iter().map(|claim| claim.who).collect(),
+            talker: talker.map(|id| self.leg_of(id)),
+            remote_talker: remote.and_then(|id| Some(self.members.get(&id)?.user.clone())),
+            queue: waiting.map(|claim| self.leg_of(claim.who)).collect(),
             timers: running.chain(self.t8.next().map(|deadline| ("T8", deadline))).collect(),
         }
     }

@@ -2,6 +2,8 @@
 
 mod fetching;
 mod orders;
+mod patching;
+mod regrouping;
 mod state;
 
 use std::collections::BTreeMap;
@@ -14,6 +16,7 @@ use rand::rngs::StdRng;
 
 use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
+use self::patching::Patchwork;
 use super::actors::{Actors, Done, Turn};
 use super::assemble::CAPABILITIES;
 use super::groups::Groups;
@@ -23,6 +26,7 @@ use crate::controlling::{self, Destination, GroupActor, PrivateCall, Target};
 use crate::directory::Group;
 use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
+use crate::mcptt::{info, regroup};
 use crate::observe::{About, FloorPacket, Journal};
 use crate::role::{Actor, Context, Inbound, Mail, News, Order};
 use crate::sip::Method;
@@ -45,6 +49,7 @@ pub(super) struct Router {
     rng: StdRng,
     endpoint: Endpoint,
     groups: Groups,
+    patchwork: Patchwork,
     actors: Actors,
     /// The requests that wait for the document of a group.
     lobby: BTreeMap<ServerId, (GroupId, Box<Inbound>)>,
@@ -69,18 +74,22 @@ impl Router {
             Actors::default(),
             keeps_state.then(Saving::default),
         );
-        Self {
+        let mut router = Self {
             cx,
             trusted,
             rng,
             endpoint,
             groups,
+            patchwork: Patchwork::default(),
             actors,
             lobby: BTreeMap::new(),
             observer,
             saving,
             is_stopping: false,
-        }
+        };
+        router.note_all_groups();
+        router.rewire();
+        router
     }
 
     pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
@@ -120,8 +129,10 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
-        let (actor, News { notes, refused, facts, causes }) =
+        let (actor, News { notes, refused, facts, causes, needs_verdict }) =
             (done.id, std::mem::take(&mut done.news));
+        let stirred =
+            self.actors.group_of(actor).filter(|_| self.patchwork.is_stirred_by(&notes)).cloned();
         self.observer.notes(&self.cx, now, notes);
         self.save_turn(actor, facts, &causes);
         for command in std::mem::take(&mut done.commands) {
@@ -152,6 +163,10 @@ impl Router {
                     None,
                 );
             }
+        }
+        stirred.into_iter().for_each(|group| self.follow_constituent(&group));
+        if needs_verdict {
+            self.decide_regroup(now, actor);
         }
         self.dispatch(now);
     }
@@ -282,6 +297,8 @@ impl Router {
             return Err(shutting_down());
         }
         match incoming.method {
+            // With mcptt-info it asks the non-controlling function about a user.
+            Some(Method::Options) if body.find(info::MEDIA_TYPE).is_some() => {}
             Some(Method::Options) => return self.answer_options(now, incoming),
             Some(Method::Invite | Method::Message | Method::Subscribe | Method::Publish) => {}
             _ => return Err(Refusal::no_dialog()),
@@ -299,15 +316,22 @@ impl Router {
         }
         let target = self.target_of(incoming).or_else(|| self.target_to_fetch(incoming));
         let target = target.ok_or_else(|| self.not_here(incoming))?;
-        let (destination, request) =
+        let (destination, mut request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
+        let regroup =
+            request.body.find(regroup::MEDIA_TYPE).filter(|_| incoming.is(Method::Message));
+        if let Some(regroup) = regroup.filter(|_| request.aimed_at.is_none()).cloned() {
+            self.route_regroup(now, &regroup, request);
+            return Ok(());
+        }
         let actor = match destination {
             Destination::Group(id) if self.must_fetch(now, &id) => {
                 self.await_group(now, id, request);
                 return Ok(());
             }
             Destination::Group(id) => {
-                self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
+                let group = self.groups.get(&id).map(|named| self.taker_of(named, &mut request));
+                group.map(|group| self.actor_of(now, group))
             }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
             Destination::Actor(actor) => Some(actor),
@@ -345,10 +369,13 @@ impl Router {
         self.actors.of_group(&group.id).unwrap_or_else(|| {
             self.follow_document(now, &group.id);
             let facts = self.groups.dormant.remove(&group.id);
-            let actor = self.start_actor(now, Some(group));
+            let patched = self.patchwork.involves(&group.id).then(|| self.patched(&group));
+            let actor =
+                self.start_actor(now, Some(patched.as_ref().map_or(group, |it| it.0.clone())));
             facts
                 .into_iter()
                 .for_each(|facts| self.actors.send(actor, Mail::Order(Order::Restore(facts))));
+            patched.into_iter().for_each(|it| self.actors.send(actor, Mail::Own(Box::new(it))));
             actor
         })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Router;
+use super::regrouping::Made;
 use crate::config;
 use crate::directory::facts::{DefinitionFact, Fact};
 use crate::directory::{Directory, Group};
@@ -40,6 +41,10 @@ pub(crate) enum OrderError {
 #[derive(Debug)]
 pub(crate) struct GroupState {
     pub group: Arc<Group>,
+    /// The same with the members of its constituents.
+    pub served: Arc<Group>,
+    /// The temporary group that it is part of.
+    pub part_of: Option<GroupId>,
     pub source: Source,
     pub facts: Vec<Fact>,
     pub call: Option<Tag>,
@@ -72,11 +77,18 @@ impl Router {
                         .map_err(|error| format!("the stored group {id} is invalid: {error}"))?;
                     self.groups.by_api.insert(id, Some(Arc::new(group)));
                 }
+                Fact::Definition(Some(DefinitionFact::Regroup(fact))) => {
+                    let made = Made::of_fact(id.clone(), &fact)
+                        .map_err(|error| format!("the stored regroup {id} is invalid: {error}"))?;
+                    self.patchwork.regroups.insert(id, made);
+                }
                 fact => self.groups.dormant.entry(id).or_default().push(fact),
             }
         }
+        self.note_all_groups();
+        self.rewire();
         self.wake_dormant(now);
-        self.run_ready(now);
+        self.settle_directory(now);
         Ok(())
     }
 
@@ -134,7 +146,10 @@ impl Router {
         let (group, source) = self.groups.find(id).ok_or_else(|| no_group(id))?;
         let actor = self.actors.of_group(id).and_then(|actor| self.actors.at_home(actor));
         let (facts, call) = actor.map(|(it, _)| (it.facts(), it.call())).unwrap_or_default();
-        Ok(GroupState { group: group.clone(), source, facts, call })
+        let source =
+            if self.patchwork.regroups.contains_key(id) { Source::Regroup } else { source };
+        let (served, part_of) = (self.patched(group).0, self.patchwork.parents.of(id).cloned());
+        Ok(GroupState { group: group.clone(), served, part_of, source, facts, call })
     }
 
     pub fn call(&self, id: &str) -> Result<CallStatus, OrderError> {
@@ -214,7 +229,9 @@ impl Router {
     /// Returns whether the group is new.
     pub fn put_group(&mut self, now: Instant, group: Group) -> Result<bool, OrderError> {
         self.check_fits(&group)?;
+        self.check_constituents(&group)?;
         self.check_saving()?;
+        self.patchwork.note(&group);
         let (id, is_new) = (group.id.clone(), self.groups.get(&group.id).is_none());
         self.define(
             &id,
@@ -258,22 +275,30 @@ impl Router {
     }
 
     pub fn delete_group(&mut self, now: Instant, id: &GroupId) -> Result<(), OrderError> {
-        let id = self.group(id)?.id.clone();
+        // A partner's regroup is no group here, but its removal may have been lost.
+        let regroup = self.patchwork.regroups.get_key_value(id).map(|(id, _)| id.clone());
+        let id = regroup.map_or_else(|| self.group(id).map(|group| group.id.clone()), Ok)?;
+        self.check_unused(&id)?;
         self.check_saving()?;
-        let must_hide = self.groups.beneath_api(&id).is_some();
-        self.define(&id, must_hide.then_some(DefinitionFact::Deleted), None);
-        if let Some(actor) = self.actors.of_group(&id) {
-            self.follow_directory(actor);
-        }
-        self.erase_dormant(&id);
-        if let Some(saving) = self.saving.as_mut().filter(|_| !must_hide) {
-            saving.forget(&id);
-        }
+        self.drop_group(&id);
         self.finish_directory_change(now);
         Ok(())
     }
 
+    pub(super) fn drop_group(&mut self, id: &GroupId) {
+        let must_hide = self.groups.beneath_api(id).is_some();
+        self.define(id, must_hide.then_some(DefinitionFact::Deleted), None);
+        if let Some(actor) = self.actors.of_group(id) {
+            self.follow_directory(actor);
+        }
+        self.erase_dormant(id);
+        if let Some(saving) = self.saving.as_mut().filter(|_| !must_hide) {
+            saving.forget(id);
+        }
+    }
+
     fn define(&mut self, id: &GroupId, fact: Option<DefinitionFact>, group: Option<Arc<Group>>) {
+        self.patchwork.regroups.remove(id);
         match fact {
             Some(_) => self.groups.by_api.insert(id.clone(), group),
             None => self.groups.by_api.remove(id),
@@ -290,6 +315,7 @@ impl Router {
     pub fn reload(&mut self, now: Instant, directory: Arc<Directory>) {
         self.cx = Arc::new(self.cx.with_directory(directory.clone()));
         self.groups.configured = directory;
+        self.note_all_groups();
         self.groups.fetched.iter_mut().for_each(|cache| cache.expire(now));
         self.actors.ids().into_iter().for_each(|actor| self.follow_directory(actor));
         self.wake_dormant(now);
@@ -301,13 +327,15 @@ impl Router {
         const CAUSE: &str = "the server has been reset";
         self.check_saving()?;
         self.actors.ids().into_iter().for_each(|actor| self.retire(actor, CAUSE));
-        for id in self.groups.by_api.keys().cloned().collect::<Vec<_>>() {
+        let made = self.groups.by_api.keys().chain(self.patchwork.regroups.keys());
+        for id in made.cloned().collect::<Vec<_>>() {
             self.define(&id, None, None);
         }
         for id in self.groups.dormant.keys().cloned().collect::<Vec<_>>() {
             self.erase_dormant(&id);
         }
         self.saving.iter_mut().for_each(Saving::forget_all);
+        self.note_all_groups();
         self.refuse_all_waiting(now, &Refusal::new(480, "RFC 3261 21.4.18", CAUSE));
         self.groups.fetched.iter_mut().for_each(|cache| cache.sweep(|_| false));
         self.finish_directory_change(now);
@@ -323,9 +351,11 @@ impl Router {
             .map(|id| self.groups.get(id).cloned())
         {
             Some(None) => self.retire(actor, "the group has been removed"),
-            group => self
-                .actors
-                .send(actor, Mail::Order(Order::Reconfigure(self.cx.clone(), group.flatten()))),
+            group => {
+                // A temporary group comes with its constituents' members, once those are known.
+                let group = group.flatten().filter(|group| !group.is_temporary());
+                self.actors.send(actor, Mail::Order(Order::Reconfigure(self.cx.clone(), group)));
+            }
         }
     }
 
@@ -338,8 +368,14 @@ impl Router {
         self.actors.send(id, Mail::Order(Order::Retire(cause)));
     }
 
-    fn finish_directory_change(&mut self, now: Instant) {
+    fn settle_directory(&mut self, now: Instant) {
         self.run_ready(now);
+        self.rewire();
+        self.run_ready(now);
+    }
+
+    fn finish_directory_change(&mut self, now: Instant) {
+        self.settle_directory(now);
         let at = self.cx.date(now);
         self.observer.with_journal(|journal| journal.directory_changed(at));
     }

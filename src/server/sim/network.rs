@@ -26,6 +26,9 @@ const DUPLICATION: f64 = 0.1;
 const MOST_LOSSES: u32 = 2;
 const LONGEST_DELAY_MICROS: u64 = 4000;
 
+/// The bodies that are only passed on, or whose schema is not among the reference data.
+const NO_SCHEMA: [&str; 3] = ["location", "floor-request", "regroup"];
+
 pub struct Network {
     pub router: Router,
     pub plane: Recorder,
@@ -317,7 +320,9 @@ impl Network {
     pub fn xml_bodies(&self) -> BTreeSet<String> {
         let parts = self.sent.iter().flat_map(Text::parts);
         parts
-            .filter(|(name, _)| name.ends_with("+xml") && !name.contains("location"))
+            .filter(|(name, _)| {
+                name.ends_with("+xml") && !NO_SCHEMA.iter().any(|it| name.contains(it))
+            })
             .map(|(_, xml)| xml.to_owned())
             .collect()
     }

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::floor::{
     CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, Grant, LocalMedia,
-    MediaError, Participant, ParticipantId, Reservation,
+    MediaError, Participant, ParticipantId, Reservation, Talk,
 };
 
 #[derive(Clone, Default)]
@@ -31,6 +31,11 @@ pub struct RecordedCall {
     /// Each reservation, with the participant's latest terms once they are added.
     pub seats: BTreeMap<ParticipantId, Option<Participant>>,
     pub is_released: bool,
+    /// Who has the floor while the call is merged.
+    pub controller: Option<ParticipantId>,
+    /// Who talks when it is merged, and the talkers of calls that were merged into it.
+    pub talk: Option<Talk>,
+    pub inherited: Vec<Talk>,
     events: EventSink,
 }
 
@@ -99,6 +104,9 @@ impl FloorControl for Recorder {
             raised_by: Vec::new(),
             seats,
             is_released: false,
+            controller: None,
+            talk: None,
+            inherited: Vec::new(),
             events,
         });
         Ok(Box::new(Session { recorder: self.clone(), index: calls.len() - 1, next_port: 20_000 }))
@@ -178,6 +186,31 @@ impl FloorSession for Session {
                 call.raised_by.clear();
             }
             call.raised_by.extend(by);
+        });
+    }
+
+    fn merge(
+        &mut self,
+        _: Instant,
+        controller: ParticipantId,
+        _: Duration,
+    ) -> Result<Option<Talk>, MediaError> {
+        self.with(|call| {
+            assert!(
+                call.seats[&controller].is_none() && call.controller.replace(controller).is_none()
+            );
+            Ok(call.talk.clone())
+        })
+    }
+
+    fn split(&mut self, _: Instant) {
+        self.with(|call| call.controller.take().expect("the call is merged"));
+    }
+
+    fn inherit(&mut self, _: Instant, function: ParticipantId, talk: &Talk) {
+        self.with(|call| {
+            assert!(call.seats[&function].as_ref().is_some_and(|it| it.is_function));
+            call.inherited.push(talk.clone());
         });
     }
 

@@ -9,7 +9,7 @@ pub const TAGS: &str =
     "+g.3gpp.mcptt;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
 
 /// The elements of mcptt-info in the order of TS 24.379 F.1, each with its wrapper.
-const ELEMENTS: [(&str, &str); 13] = [
+const ELEMENTS: [(&str, &str); 14] = [
     ("mcptt-access-token", "mcpttString"),
     ("session-type", ""),
     ("mcptt-request-uri", "mcpttURI"),
@@ -20,6 +20,7 @@ const ELEMENTS: [(&str, &str); 13] = [
     ("imminentperil-ind", "mcpttBoolean"),
     ("broadcast-ind", ""),
     ("mc-org", ""),
+    ("floor-state", ""),
     ("associated-group-id", "mcpttURI"),
     ("originated-by", "mcpttURI"),
     ("mcptt-client-id", "mcpttString"),

@@ -289,6 +289,10 @@ impl Established {
         }
     }
 
+    pub fn has_requests_open(&self) -> bool {
+        self.in_flight.is_some() || !self.queue.is_empty()
+    }
+
     pub(super) fn advance(&mut self, io: &mut Io) {
         if matches!(self.life, Life::Closing(_)) && !self.awaits_first_ack() {
             if let Life::Closing(farewell) = std::mem::replace(&mut self.life, Life::Closed(None)) {

@@ -78,7 +78,7 @@ fn group(reader: &mut Reader, service: &Element) -> Result<Node> {
         fields.copy("hang_time", "on-network-hang-timer", xs_duration),
         fields.copy_boolean("audio_cut_in", "mcptt-on-network-audio-cut-in"),
         encodings(&mut fields),
-        availability(&mut fields, &mut lacks),
+        availability(&mut fields),
         protection(&mut fields, &mut lacks),
         members(&mut fields, &mut lacks),
     ])?;
@@ -136,12 +136,11 @@ fn encodings(fields: &mut Fields<'_, '_>) -> Result<()> {
     Ok(())
 }
 
-fn availability(fields: &mut Fields<'_, '_>, lacks: &mut Vec<String>) -> Result<()> {
-    let is_template = fields.boolean("preconfigured-group-use-only")? == Some(true);
-    if is_template {
-        lacks.push("is only a template for regrouping, so it is disabled".to_owned());
+fn availability(fields: &mut Fields<'_, '_>) -> Result<()> {
+    if fields.boolean("preconfigured-group-use-only")? == Some(true) {
+        fields.set_default("preconfigured_only", "true");
     }
-    if fields.flag("on-network-disabled")? || is_template {
+    if fields.flag("on-network-disabled")? {
         fields.set_default("disabled", "true");
     }
     Ok(())

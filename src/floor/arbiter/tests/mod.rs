@@ -5,6 +5,7 @@ mod fields;
 mod general;
 mod member;
 mod random;
+mod temporary;
 
 use std::time::{Duration, Instant};
 
@@ -149,6 +150,7 @@ fn describe(output: &Output) -> Option<String> {
         Output::Send(to, message) => (to.0, message),
         Output::Event(FloorEvent::Talker(_)) => return None,
         Output::Event(FloorEvent::Inactive) => return Some("inactive".to_owned()),
+        Output::Event(FloorEvent::ControllerSilent) => return Some("silent".to_owned()),
         Output::DiscardSpeech => return Some("discard".to_owned()),
     };
     let detail = match message {

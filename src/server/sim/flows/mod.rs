@@ -7,6 +7,7 @@ mod operation;
 mod priority;
 mod sip;
 mod sips;
+mod temporary;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 
