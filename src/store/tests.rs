@@ -125,3 +125,18 @@ fn a_fact_that_makes_no_sense_is_damage() {
         assert!(read(&fs::read(path).unwrap()).unwrap_err().contains("is damaged"));
     }
 }
+
+#[test]
+fn a_regroup_is_read_as_it_was_written() {
+    let regroup = RegroupFact {
+        preconfigured: "sip:template@lab".to_owned(),
+        groups: vec!["sip:fire@lab".to_owned()],
+        users: Vec::new(),
+        host: Some("sip:controlling@far".to_owned()),
+    };
+    let entries =
+        [("sip:patch@far".to_owned(), Fact::Definition(Some(DefinitionFact::Regroup(regroup))))];
+    let folder = TempDir::new().unwrap();
+    Store::open(folder.path()).unwrap().0.write(&entries).unwrap();
+    assert_eq!(Store::open(folder.path()).unwrap().1, entries);
+}

@@ -73,9 +73,9 @@ impl Arbiter {
             Some(_) => self.timers.set(Timer::T1, now + self.settings.t1),
             None => self.enter_idle(now),
         }
-        for Wish { claim, .. } in wishes {
-            if !self.is_holder(claim.who) {
-                self.contend(now, claim, true);
+        for Wish { claim, is_answered } in wishes {
+            if !is_answered || !self.is_holder(claim.who) {
+                self.request(now, claim);
             }
         }
     }

@@ -188,8 +188,9 @@ impl Router {
                     .filter(|_| self.homed(&constituent.id) == Homed::Here);
                 let running =
                     self.group_actor(&constituent.id).filter(|actor| actor.call().is_some());
-                if !is_covered && (local.is_none() || running.is_some()) {
-                    patch.branches.push(constituent.clone());
+                if local.is_none() || running.is_some() {
+                    let list = if is_covered { &mut patch.covered } else { &mut patch.branches };
+                    list.push(constituent.clone());
                 }
                 patch.seated.extend(running.iter().flat_map(|actor| actor.seated()).cloned());
                 patch.locals.extend(local.cloned());

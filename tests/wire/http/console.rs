@@ -107,6 +107,36 @@ fn the_console_shows_why_calls_failed_and_follows_a_live_one() {
 }
 
 #[test]
+fn the_console_shows_a_temporary_group_that_the_api_has_made() {
+    let lab = Lab::start("");
+    let (browser, put) = (open(&lab), format!("PUT /api/v1/groups/{}", encoded("incident")));
+    lab.http
+        .send(&put, r#"{"constituents": ["sip:nothing@example.org"]}"#)
+        .has_problem(422, "is no group here");
+    let police =
+        json!({"id": "sip:police@partner.example", "non_controlling": "sip:ncf@127.0.0.1:9"});
+    lab.http
+        .send(&put, &json!({"constituents": ["sip:rescue@example.org", police]}).to_string())
+        .is(201);
+    let definition = lab.http.get(&format!("groups/{}", encoded("incident")))["definition"].take();
+    assert_eq!((&definition["constituents"][1], &definition["members"]), (&police, &json!([])));
+
+    browser.click("nav [href='#/groups']");
+    browser.sees(
+        "article",
+        &[
+            "sip:incident@example.org",
+            "temporary",
+            "constituents rescue, police",
+            "3 of 3 affiliated",
+        ],
+    );
+    browser.click("article [title='sip:rescue@example.org']");
+    browser.sees("article", &["sip:rescue@example.org", "regrouped", "part of incident"]);
+    assert_eq!(browser.errors(), [""; 0]);
+}
+
+#[test]
 fn the_console_asks_for_the_token_and_a_peers_html_stays_text() {
     const HTML: &str = "<img src=x onerror=document.title=1><script>document.title=2</script>";
     let mut lab = Lab::start(&format!("[http]\ntoken = '{TOKEN}'"));

@@ -4,7 +4,7 @@ mod access;
 mod browser;
 mod calls;
 pub mod capture;
-mod client;
+pub mod client;
 mod console;
 mod groups;
 mod lab;

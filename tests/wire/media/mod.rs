@@ -2,5 +2,6 @@
 
 mod calls;
 mod floor;
+mod partners;
 mod site;
 mod speech;

@@ -9,6 +9,7 @@ use super::{asserted, way_to};
 use crate::controlling::Inbound;
 use crate::controlling::admission::has_right;
 use crate::controlling::group::Home;
+use crate::controlling::group::admission::is_in_service;
 use crate::controlling::group::call::Call;
 use crate::controlling::group::facts::Subject;
 use crate::controlling::group::seats::State;
@@ -51,11 +52,12 @@ pub(super) fn handle_invite(
         named.is_some_and(|it| it.non_controlling.as_ref() == Some(&id))
             || partner.is_some_and(|partner| partner.psi.uri().host == id.uri().host)
     };
-    if !request.incoming.flow.is_inner() && !asserted(&request.incoming).any(is_known) {
+    let is_local = request.incoming.flow.is_inner() && home.ties.local(&group).is_some();
+    if !is_local && !asserted(&request.incoming).any(is_known) {
         let cause = format!("P-Asserted-Identity is not the non-controlling function of {group}");
         return Err(Refusal::new(403, CLAUSE, cause));
     }
-    crate::controlling::group::admission::is_in_service(&home.group, &request.incoming)?;
+    is_in_service(&home.group, &request.incoming)?;
     authorise_raising(&home.cx, &request.caller, Some(&home.group), &request.info)?;
     let way = way_to(partner);
     link::take_invite(home, slot, request, (group, false, way), CLAUSE)
@@ -162,17 +164,24 @@ impl Call {
     }
 
     /// A partner that will not invite its members lists them (RFC 5318). They are guests for this call.
-    pub(super) fn invite_listed_users(&mut self, home: &mut Home, tag: Tag, response: &Response) {
+    /// Returns whether the response is such a list.
+    pub(super) fn invite_listed_users(
+        &mut self,
+        home: &mut Home,
+        tag: Tag,
+        response: &Response,
+    ) -> bool {
         let is_list = response.status == 403
             && FOCUS_ASSIGNED.is_in(response)
             && response.get(Name::PRefusedUriList).is_some();
         if !is_list || self.links.get(tag).is_none_or(|link| link.is_head) {
-            return;
+            return false;
         }
         let listed = match Body::of(response).and_then(|body| resource_list::entries(&body)) {
             Ok(listed) => listed,
             Err(refusal) => {
-                return tracing::warn!(group = %home.group.id, cause = %refusal.cause, "cannot invite a partner's users");
+                tracing::warn!(group = %home.group.id, cause = %refusal.cause, "cannot invite a partner's users");
+                return false;
             }
         };
         let mut members: Vec<_> = home.group.members.iter().cloned().collect();
@@ -190,6 +199,7 @@ impl Call {
         }
         home.group = with_members(&home.group, members);
         self.fill_seats(home);
+        true
     }
 
     pub(super) fn handle_link_request(

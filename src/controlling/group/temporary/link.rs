@@ -349,10 +349,12 @@ impl Call {
             Event::Accepted { response, sdp } => {
                 self.handle_link_acceptance(home, tag, &response, sdp.as_ref())
             }
-            Event::Refused(response) => {
-                self.invite_listed_users(home, tag, &response);
-                self.handle_refusal(home, tag, &response);
-            }
+            Event::Refused(response) => match self.invite_listed_users(home, tag, &response) {
+                true => {
+                    self.depart(home, tag, &Departure::because("its users are invited directly"))
+                }
+                false => self.handle_refusal(home, tag, &response),
+            },
             Event::Offer { request, body } => self.handle_link_change(home, tag, &request, &body),
             Event::OfferDue => self.send_link_offer(home, tag),
             Event::Answer { sdp, .. } => self.handle_link_answer(home, tag, Ok(sdp)),

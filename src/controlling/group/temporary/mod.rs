@@ -43,6 +43,8 @@ pub(crate) struct Patch {
     pub locals: Vec<Arc<Group>>,
     /// Those that take part through a function: a partner's, and any of ours that has a call.
     pub branches: Vec<Constituent>,
+    /// Those that would, but are below such a call of ours.
+    pub covered: Vec<Constituent>,
     /// Who has a seat in one of those calls of ours.
     pub seated: HashSet<UserId>,
 }
@@ -115,7 +117,7 @@ impl GroupActor {
         }
         orders::reconfigure(home, call.as_deref_mut(), home.cx.clone(), Some(group));
         if let Some(call) = call.filter(|call| !call.is_over) {
-            call.follow_branches(home, &old.branches);
+            call.follow_branches(home, &[old.branches, old.covered].concat());
             if home.ties.patch.head != old.head {
                 call.follow_head(home, old.head.as_ref());
             }
@@ -139,7 +141,17 @@ pub(super) fn handle_invite(
         None => {
             non_controlling::check_regrouped(home, slot.as_deref(), request)?;
             branch::check_associated_group(home, slot.is_some(), request)?;
-            entry::handle_invite(home, slot, request)
+            let running = slot.is_some();
+            entry::handle_invite(home, slot, request)?;
+            // Whoever was sent here by 302 wants the temporary group's call.
+            let was_sent = || {
+                home.ties.head().is_some()
+                    && home.cx.is_non_controlling_psi(&request.incoming.uri())
+            };
+            if let Some(call) = slot.as_mut().filter(|_| running && was_sent()) {
+                call.call_head(home);
+            }
+            Ok(())
         }
     }
 }

@@ -45,7 +45,8 @@ pub(super) fn handle_invite(
     head: GroupId,
 ) -> Result<(), Refusal> {
     let cx = home.cx.clone();
-    let is_local = request.incoming.flow.is_inner();
+    let is_local = request.incoming.flow.is_inner()
+        && home.ties.patch.head.as_ref().is_some_and(|head| head.host.is_none());
     let partner = (!is_local).then(|| known_partner(&cx, request, CLAUSE)).transpose()?;
     is_in_service(&home.group, &request.incoming)?;
     let linked = slot.as_ref().and_then(|call| Some((call.links.head()?, call)));

@@ -133,8 +133,11 @@ impl Call {
     pub fn spread_raising(&mut self, home: &mut Home, party: &Party) {
         for link in self.links.iter_mut().filter(|link| !link.tidings.is_source) {
             link.tidings.is_lent = false;
-            if self.seats.get(link.tag).is_some_and(|seat| seat.state == State::Joined) {
-                link.tidings.raiser = Some((party.clone(), false));
+            let seat = self.seats.get(link.tag).filter(|seat| seat.state == State::Joined);
+            let Some(told) = seat.map(|seat| seat.leg.told) else { continue };
+            // Otherwise an offer is due already, or follows the one under way.
+            let is_free = link.tidings.raiser.replace((party.clone(), false)).is_none();
+            if is_free && told == home.emergency.priority() {
                 home.agent.want_offer(link.tag);
             }
         }
@@ -205,6 +208,9 @@ impl Call {
         let (name, before) = (link.name(), seat.leg.told);
         seat.leg.end_offer();
         let after = seat.leg.told;
+        if link.tidings.raiser.is_some() && after == home.emergency.priority() {
+            home.agent.want_offer(tag);
+        }
         match (link.is_head, &outcome) {
             // The floor request of an upgrade has waited for this.
             (true, Ok(_)) if had_raiser => {

@@ -6,6 +6,7 @@ mod general;
 mod member;
 mod random;
 mod temporary;
+mod two_floors;
 
 use std::time::{Duration, Instant};
 

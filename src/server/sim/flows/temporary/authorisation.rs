@@ -150,6 +150,18 @@ fn the_call_that_follows_a_147_is_joined_to_the_temporary_group() {
 }
 
 #[test]
+fn a_running_call_is_joined_to_the_temporary_group_when_a_user_is_sent_to_it() {
+    with_partner(r#"members = ["alice", "bob", "carol"]"#).run(|lab| {
+        let (_, [_, carol]) = call_with(lab, ["bob", "carol"]);
+        carol.hang_up();
+        question(lab, "carol", "fire").gets(200);
+        carol.user.call("fire").to(NCF).gets(200);
+        partner(lab).accepts();
+        expect_call(lab, "fire", &["alice", "bob", "carol", "joint"], true);
+    });
+}
+
+#[test]
 fn a_call_to_a_group_that_is_regrouped_at_a_partner_gets_302() {
     with_partner("regrouped_into = 'sip:joint@example.org'\nmembers = [\"alice\", \"bob\"]").run(
         |lab| {

@@ -93,7 +93,7 @@ fn the_users_in_a_403_with_128_are_invited_once_and_within_the_cap() {
         let bob = bob.invited();
         member_list(&police.invited(), &["bob", "carol", "carol", "dave", "erin"]).send();
         let (carol, dave) = (carol.accepts(), dave.invited());
-        assert!(alice.expect(200).warning_codes().contains(&122));
+        assert_eq!(alice.expect(200).warning_codes(), [122]);
         lab.expect_no_request();
         dave.respond(486).send();
         let erin = erin.accepts();
