@@ -43,6 +43,7 @@ pub mod floor;
 mod mcptt;
 mod media;
 mod observe;
+mod participating;
 mod role;
 mod server;
 mod sip;

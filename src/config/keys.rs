@@ -27,12 +27,7 @@ macro_rules! key {
 pub(super) use key;
 
 /// Names that are reserved for features this version lacks: the scope, the name and the feature.
-const UNSUPPORTED: &[(&str, &str, &str)] = &[
-    ("", "participating", "the participating function"),
-    ("user", "password", "digest authentication"),
-    ("group", "constituents", "a temporary group"),
-    ("right", "regroup", "regrouping"),
-];
+const UNSUPPORTED: &[(&str, &str, &str)] = &[("group", "constituents", "a temporary group")];
 
 /// The keys of one kind of table.
 pub(super) struct Keys<T: 'static> {

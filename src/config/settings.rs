@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
+pub(crate) use crate::directory::Secret;
 use crate::directory::TimeLimit;
 use crate::mcptt::identity::Identity;
 use crate::transport::ClientCertificates;
@@ -144,20 +145,4 @@ pub(crate) struct Gms {
     pub timeout: Duration,
     /// How long a document is believed without asking again.
     pub cache_time: Duration,
-}
-
-/// A token or a password. It has no way to be printed.
-#[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Secret(pub(super) String);
-
-impl Secret {
-    pub fn expose(&self) -> &str {
-        &self.0
-    }
-}
-
-impl std::fmt::Debug for Secret {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Secret")
-    }
 }

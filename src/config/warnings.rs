@@ -54,7 +54,9 @@ fn nobody_is_trusted(config: &Config) -> Option<String> {
     let mut listeners = (config.sip.listen.iter().map(|it| ("sip", it)))
         .chain(config.tls.iter().flat_map(|tls| &tls.listen).map(|it| ("tls", it)));
     let (section, address) = listeners.find(|(_, it)| !it.ip().to_canonical().is_loopback())?;
-    config.sip.trusted.iter().all(is_loopback).then(|| {
+    let takes_passwords = config.participating.is_some()
+        && config.directory.users().iter().any(|user| user.account.password.is_some());
+    (config.sip.trusted.iter().all(is_loopback) && !takes_passwords).then(|| {
         format!(
             "{section}.listen includes {address} but sip.trusted has nothing beyond loopback, so calls \
              from other hosts will be refused; add their addresses to sip.trusted"
@@ -132,6 +134,7 @@ fn unreachable_members(config: &Config) -> Option<String> {
     let mut seen = HashSet::new();
     let members = directory.groups().iter().flat_map(|group| group.members.iter());
     let stranded: Vec<_> = members
+        .filter(|member| config.participating.is_none() || directory.user(&member.id).is_none())
         .filter(|member| *directory.reach(&member.id) == Reach::Id && seen.insert(&member.id))
         .map(|member| member.id.as_str())
         .collect();

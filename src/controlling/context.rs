@@ -14,6 +14,7 @@ use crate::mcptt::sdp::Codec;
 use crate::mcptt::tags::focus_contact;
 pub(super) use crate::role::Permit;
 use crate::sip::dialog::{Envelope, Way};
+use crate::sip::flow::InnerEnd;
 use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
@@ -35,6 +36,21 @@ impl Context {
 
     /// Addresses a request from us to a user. The error says why there is no way.
     pub(super) fn envelope(&self, user: &UserId) -> Result<Envelope, String> {
+        self.to_own_participating(user).map_or_else(|| self.envelope_outward(user), Ok)
+    }
+
+    /// A configured user for whom no other way is set is ours to serve.
+    fn to_own_participating(&self, user: &UserId) -> Option<Envelope> {
+        let psi = self.participating.as_ref()?;
+        (self.directory.user(user)?.reach == Reach::Id).then(|| Envelope {
+            uri: psi.as_str().into(),
+            from: self.settings.psi.as_str().into(),
+            to: psi.as_str().into(),
+            way: Way::Over(self.sip.inner_flow(InnerEnd::Controlling, None)),
+        })
+    }
+
+    fn envelope_outward(&self, user: &UserId) -> Result<Envelope, String> {
         let (uri, to) = match self.directory.reach(user) {
             Reach::Contact(contact) => (contact, &user.0),
             Reach::Participating(psi) => (psi, psi),

@@ -88,8 +88,11 @@ fn identify(cx: &Context, request: &Incoming, info: &Info) -> Result<(UserId, Id
     let reach = cx.directory.reach(&caller);
     let is_peer =
         |id: &Identity| cx.settings.peers.as_ref().is_some_and(|peers| peers.contains(id));
+    let public_id = cx.directory.user(&caller).and_then(|user| user.account.public_id.as_ref());
     let is_caller = |id: &Identity| {
-        *id == caller.0 || matches!(reach, Reach::Contact(contact) if contact == id)
+        *id == caller.0
+            || public_id == Some(id)
+            || matches!(reach, Reach::Contact(contact) if contact == id)
     };
     let needs_proof = cx.settings.peers.is_some() && !request.flow.is_inner();
     if needs_proof && !asserted.iter().any(|id| is_caller(id) || is_peer(id)) {

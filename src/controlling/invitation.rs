@@ -91,7 +91,8 @@ impl Invitation<'_> {
         let shown = cx.shown(&inviter.party, &user);
         let is_hidden = *shown != inviter.party.user;
         let address = if is_hidden { &shown.0 } else { &inviter.address };
-        let is_to_function = matches!(cx.directory.reach(&user), Reach::Participating(_));
+        let is_to_function = side.addresses().is_inner
+            || matches!(cx.directory.reach(&user), Reach::Participating(_));
         let asserted = if is_to_function && about.session_type != Some(SessionType::Private) {
             &cx.settings.psi
         } else {

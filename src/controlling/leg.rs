@@ -12,6 +12,7 @@ use crate::mcptt::identity::UserId;
 use crate::mcptt::info::Info;
 use crate::mcptt::sdp::{Description, NO_ANSWER};
 use crate::mcptt::tags::check_invitee_contact;
+pub(super) use crate::mcptt::warning::warnings_in;
 use crate::observe::{Note, ParticipantState, ParticipantStatus, What};
 use crate::sip::Method;
 use crate::sip::agent::Agent;
@@ -23,7 +24,7 @@ use crate::sip::message::{Request, Response};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::screen::unsupported_type;
-use crate::sip::syntax::{number, quoted_len};
+pub(super) use crate::sip::status::forwardable;
 use crate::sip::write::Content;
 
 #[derive(Debug)]
@@ -224,30 +225,6 @@ pub(super) fn acceptance() -> Content {
 /// Whether the callee's side will answer by itself, but has not yet (RFC 4964).
 pub(super) fn is_unconfirmed(response: &Response) -> bool {
     response.lists(Name::PAnswerState, "Unconfirmed")
-}
-
-/// The well-formed Warning values of a response, to be passed on to the caller.
-pub(super) fn warnings_in(response: &Response) -> impl Iterator<Item = &str> {
-    let is_sound = |value: &&str| match value.splitn(3, ' ').collect::<Vec<_>>()[..] {
-        [code, _, text] => {
-            code.len() == 3 && number::<u16>(code).is_some() && quoted_len(text) == Some(text.len())
-        }
-        _ => false,
-    };
-    response
-        .list(Name::Warning)
-        .filter(|value| value.len() <= 300 && !value.contains(char::is_control))
-        .filter(is_sound)
-        .take(4)
-}
-
-/// The status under which a callee's refusal reaches the caller. One that asks for something on
-/// its own hop, such as credentials, would only mislead.
-pub(super) fn forwardable(status: u16) -> u16 {
-    match status {
-        ..=399 | 401 | 405 | 407 | 415 | 420..=423 | 481 | 487 | 491 | 494 => 480,
-        _ => status,
-    }
 }
 
 /// Answers a request in a session that neither changes nor ends it.

@@ -6,11 +6,15 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use super::served::ServedFact;
+
 /// One fact about a group, or with `None` its absence.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Fact {
     /// By the user's ID. Without one, the member is as the configuration says.
     Affiliation(String, Option<AffiliationFact>),
+    /// About a user of the participating function, whose ID stands where a group's would.
+    Served(Option<ServedFact>),
     /// By the user's ID.
     Alert(String, Option<AlertFact>),
     Priority(Option<PriorityFact>),
@@ -87,6 +91,7 @@ impl Fact {
     pub fn subject(&self) -> (&'static str, &str) {
         match self {
             Self::Affiliation(user, _) => ("affiliation", user),
+            Self::Served(_) => ("served", ""),
             Self::Alert(user, _) => ("alert", user),
             Self::Priority(_) => ("priority", ""),
             Self::Definition(_) => ("definition", ""),
@@ -97,6 +102,7 @@ impl Fact {
     pub fn erased(self) -> Self {
         match self {
             Self::Affiliation(user, _) => Self::Affiliation(user, None),
+            Self::Served(_) => Self::Served(None),
             Self::Alert(user, _) => Self::Alert(user, None),
             Self::Priority(_) => Self::Priority(None),
             Self::Definition(_) => Self::Definition(None),

@@ -1,13 +1,16 @@
 //! Who exists and what they may do: users, groups, members and rights.
 
+mod account;
 pub(crate) mod facts;
 mod group;
 mod rights;
+pub(crate) mod served;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use self::account::{Account, Secret};
 pub(crate) use self::group::{Group, GroupKind, Member, Members, RequiredPolicy};
 pub(crate) use self::rights::{Right, Rights};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
@@ -49,6 +52,7 @@ pub(crate) struct User {
     pub answer_mode: AnswerMode,
     /// Rights withheld in every group.
     pub denied: Rights,
+    pub account: Account,
 }
 
 /// The controlling function of another system.

@@ -18,6 +18,7 @@ pub(crate) enum Right {
     ManualCommencement,
     ForceAutoAnswer,
     ReceivePrivateCall,
+    Regroup,
 }
 
 impl Right {
@@ -39,6 +40,7 @@ impl Right {
         ("manual-commencement", Self::ManualCommencement),
         ("force-auto-answer", Self::ForceAutoAnswer),
         ("receive-private-call", Self::ReceivePrivateCall),
+        ("regroup", Self::Regroup),
     ];
 
     pub fn name(self) -> &'static str {

@@ -183,6 +183,14 @@ impl Info {
     }
 }
 
+/// The access token in a client's mcptt-info. Only service authorisation reads it.
+pub(crate) fn access_token(body: &Body) -> Option<String> {
+    let mut types = [MEDIA_TYPE].into_iter().chain(OLD_MEDIA_TYPES.iter().copied());
+    let root = Element::parse(types.find_map(|name| body.find(name))?).ok()?;
+    let token = Values::read(&root, &mut Deviations::default()).ok()?.get("mcptt-access-token")?;
+    (!token.is_empty()).then(|| token.to_owned())
+}
+
 /// The text of each of [`ELEMENTS`], unwrapped.
 struct Values<'a>([Option<&'a str>; ELEMENTS.len()]);
 

@@ -3,6 +3,7 @@
 pub(crate) mod conference;
 pub(crate) mod identity;
 pub(crate) mod info;
+pub(crate) mod poc_settings;
 pub(crate) mod presence;
 pub(crate) mod resource_list;
 pub(crate) mod sdp;

@@ -72,6 +72,15 @@ impl Publication {
     }
 }
 
+/// The clients that a NOTIFY from a group's owner lists. `None` stands for any client.
+pub(crate) fn listed_clients(content: &[u8]) -> Result<Vec<Option<String>>, Refusal> {
+    let root = root(content)?;
+    let listed = (root.children_named(PIDF, "tuple"))
+        .flat_map(|tuple| tuple.children_named(PIDF, "status"))
+        .flat_map(|status| status.children_named(MCPTT, "affiliation"));
+    Ok(listed.map(|affiliation| affiliation.attribute("client").map(str::to_owned)).collect())
+}
+
 pub(super) fn root(content: &[u8]) -> Result<Element, Refusal> {
     let root = Element::parse(content).map_err(malformed)?;
     match root.is(PIDF, "presence") {

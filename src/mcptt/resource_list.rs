@@ -41,6 +41,18 @@ fn collect(parent: &Element, entries: &mut Vec<Entry>) -> Result<(), String> {
     parent.children_named(NAMESPACE, "list").try_for_each(|list| collect(list, entries))
 }
 
+/// Each entry's URI as it is written, headers and all, and whether it is to be anonymized. It is for
+/// the list that a REFER points at (RFC 5368).
+pub(crate) fn targets(content: &[u8]) -> Result<Vec<(String, bool)>, String> {
+    let root = Element::parse(content)?;
+    let lists = root.children_named(NAMESPACE, "list");
+    let targets = lists.flat_map(|list| list.children_named(NAMESPACE, "entry")).map(|entry| {
+        let anonymize = entry.attribute("anonymize").and_then(boolean).unwrap_or(false);
+        (entry.attribute("uri").unwrap_or_default().to_owned(), anonymize)
+    });
+    Ok(targets.collect())
+}
+
 /// One list. Each entry is a URI, and whether it is to be anonymized.
 pub(crate) fn write<'a>(entries: impl IntoIterator<Item = (&'a str, bool)>) -> Part {
     let entries = entries.into_iter().map(|(uri, anonymize)| {

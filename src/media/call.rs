@@ -149,6 +149,7 @@ impl Call {
 
     pub fn remove(&mut self, now: Instant, wire: &mut impl Wire, id: ParticipantId) {
         self.legs.remove(&id);
+        self.junction.iter_mut().for_each(|junction| junction.forget(id));
         self.fanouts.clear();
         if let Some(arbiter) = &mut self.arbiter {
             arbiter.remove(now, id);

@@ -49,10 +49,19 @@ impl Junction {
         None
     }
 
+    /// What was held is of a call that is over.
+    pub fn forget(&mut self, leg: ParticipantId) {
+        self.held.take_if(|_| leg == leg_of(End::Far));
+    }
+
     /// Returns what is to go to the near end now.
     pub fn hold(&mut self, is_held: bool) -> VecDeque<Bytes> {
-        let waiting = std::mem::replace(&mut self.held, is_held.then(VecDeque::new));
-        waiting.filter(|_| !is_held).unwrap_or_default()
+        let waiting = self.held.take().unwrap_or_default();
+        if is_held {
+            self.held = Some(waiting);
+            return VecDeque::new();
+        }
+        waiting
     }
 
     /// The SSRC under which a leg's speech goes on, unless it stops here.

@@ -4,11 +4,15 @@ use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use smallvec::SmallVec;
 
 use super::relay::SharedCall;
 use super::wire::Channel;
 use crate::floor::ParticipantId;
+
+/// How many floor control datagrams wait for a leg's SDP. The oldest go first.
+const MOST_EARLY: usize = 8;
 
 /// Names a leg among those of all calls.
 pub(super) type LegKey = (u64, ParticipantId);
@@ -20,6 +24,8 @@ pub(super) struct Routes {
     by_address: [HashMap<SocketAddr, SmallVec<[LegKey; 1]>>; 2],
     /// What was found last, until an address changes. A set mostly has one talker at a time.
     latest: Option<(Channel, SocketAddr, Route)>,
+    /// The legs whose floor control may overtake their SDP, each with what has come meanwhile.
+    early: Vec<(LegKey, Vec<(SocketAddr, Bytes)>)>,
 }
 
 struct Leg {
@@ -53,6 +59,32 @@ impl Routes {
     pub fn remove(&mut self, key: LegKey) {
         self.aim(key, [None; 2]);
         self.legs.remove(&key);
+        self.take_early(key);
+    }
+
+    /// Floor control that may be this leg's is kept from now on, until [`Self::take_early`].
+    pub fn expect(&mut self, key: LegKey) {
+        self.early.push((key, Vec::new()));
+    }
+
+    /// Returns whether a floor control datagram is kept for a leg that is not ready for it.
+    pub fn keep_early(&mut self, source: SocketAddr, bytes: &[u8]) -> bool {
+        let owner = self.by_address[Channel::Floor as usize].get(&source).and_then(|it| it.first());
+        let mut is_kept = false;
+        for (_, kept) in self.early.iter_mut().filter(|(key, _)| owner.is_none_or(|it| it == key)) {
+            kept.drain(..kept.len().saturating_sub(MOST_EARLY - 1));
+            kept.push((source, Bytes::copy_from_slice(bytes)));
+            is_kept = true;
+        }
+        is_kept
+    }
+
+    /// What has come from the leg's floor control address.
+    pub fn take_early(&mut self, key: LegKey) -> Vec<Bytes> {
+        let remote = self.legs.get(&key).and_then(|leg| leg.remotes[Channel::Floor as usize]);
+        let kept = self.early.extract_if(.., |(own, _)| *own == key).flat_map(|(_, kept)| kept);
+        let own = kept.filter(|(source, _)| remote.is_some_and(|it| it.in_use == *source));
+        own.map(|(_, bytes)| bytes).collect()
     }
 
     /// Whether some leg has one of these addresses.

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::call::Call;
 use super::lock;
 use super::relay::{Shared, SharedCall};
-use super::wire::{Port, Sockets};
+use super::wire::{Channel, Port, Sockets};
 use crate::floor::{
     CallPriority, FloorSession, FloorStatus, Grant, LocalMedia, MediaError, Participant,
     ParticipantId, Reservation,
@@ -137,6 +137,22 @@ impl Session {
         self.with_call(now, |call, wire| call.admit(now, wire, participant, port, addresses))
     }
 
+    /// A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
+    pub fn expect_early(&self, id: ParticipantId) {
+        self.legs.get(&id).iter().for_each(|leg| leg.port.routes().expect((self.call.number, id)));
+    }
+
+    pub fn handle_early(&self, now: Instant, id: ParticipantId) {
+        let Some(leg) = self.legs.get(&id) else { return };
+        // Under the call's lock, so that nothing that comes later overtakes them.
+        self.with_call(now, |call, wire| {
+            let early = leg.port.routes().take_early((self.call.number, id));
+            for bytes in early {
+                let _ = call.handle_packet(now, wire, id, Channel::Floor, &bytes);
+            }
+        });
+    }
+
     pub fn with_call<T>(
         &self,
         now: Instant,
@@ -169,7 +185,15 @@ impl FloorSession for Session {
     ) -> Result<LocalMedia, MediaError> {
         let (id, peer) = (reservation.participant, reservation.signalling_peer);
         let (advertised, ip) = self.shared.settings.addresses_for(reservation);
-        let port = self.choose(now, ip, reservation)?;
+        // Such a leg may name our ports, so it must not be given the very one that it has named.
+        let named = reservation.remote.into_iter().flatten().filter(|_| reservation.is_inner);
+        let note = |is_named| {
+            named.clone().for_each(|it| lock(&self.shared.pool).note_named(it.port(), is_named));
+        };
+        note(true);
+        let port = self.choose(now, ip, reservation);
+        note(false);
+        let port = port?;
         let held = self
             .held
             .entry(port.index())

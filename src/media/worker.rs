@@ -119,6 +119,9 @@ impl Worker<'_> {
         source: SocketAddr,
         bytes: &[u8],
     ) {
+        if channel == Channel::Floor && set.routes().keep_early(source, bytes) {
+            return;
+        }
         let known = set.routes().find(channel, source);
         let outcome = match known.or_else(|| self.latch(now, set, channel, source, bytes)) {
             None => Err(Loss::Stranger),

@@ -12,6 +12,7 @@ use crate::sip;
 use crate::sip::dialog::{Envelope, Way};
 use crate::sip::flow::{Flow, InnerEnd};
 use crate::sip::link::Tag;
+use crate::sip::uri::Uri;
 
 /// Those of the controlling function.
 #[derive(Debug, Clone)]
@@ -38,6 +39,8 @@ impl Settings {
 #[derive(Clone)]
 pub(crate) struct Context {
     pub settings: Settings,
+    /// The PSI of the participating function, if there is one.
+    pub participating: Option<Identity>,
     pub sip: Arc<sip::Settings>,
     /// For its users. An actor is handed its group, which the API may have made.
     pub directory: Arc<Directory>,
@@ -74,7 +77,23 @@ impl Context {
         from: &Identity,
         client: Option<Flow>,
     ) -> Envelope {
-        let (psi, way) = match group.and_then(|group| self.directory.home_of(group)) {
+        self.to_function(group.and_then(|group| self.directory.home_of(group)), from, client)
+    }
+
+    /// The same for the controlling function with this PSI, if that is ours or a partner's.
+    pub fn to_known_function(&self, psi: &Identity, from: &Identity) -> Option<Envelope> {
+        let partner = self.directory.partners().iter().find(|partner| partner.psi == *psi);
+        (partner.is_some() || *psi == self.settings.psi)
+            .then(|| self.to_function(partner, from, None))
+    }
+
+    fn to_function(
+        &self,
+        partner: Option<&Partner>,
+        from: &Identity,
+        client: Option<Flow>,
+    ) -> Envelope {
+        let (psi, way) = match partner {
             Some(Partner { psi, contact, .. }) => {
                 (psi, contact.as_ref().map_or(Way::Usual, |it| Way::To(it.as_str().into())))
             }
@@ -86,6 +105,14 @@ impl Context {
             to: psi.as_str().into(),
             way,
         }
+    }
+
+    /// Whether a Request-URI is this PSI of ours, or its user part at one of our addresses.
+    pub fn is_named(&self, psi: &Identity, uri: &Uri<'_>) -> bool {
+        let own = psi.uri();
+        own.has_same_user(uri)
+            && (own.host.eq_ignore_ascii_case(uri.host) && own.port == uri.port
+                || self.sip.listeners.are_named_by(uri))
     }
 }
 

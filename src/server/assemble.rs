@@ -1,8 +1,8 @@
 //! From a configuration to a router.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant, SystemTime};
 
 use ipnet::IpNet;
@@ -18,6 +18,7 @@ use crate::floor::{FloorControl, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
 use crate::media;
 use crate::observe::{Journal, Metrics, Packet};
+use crate::participating;
 use crate::role::{self, Context, Quota};
 use crate::sip::body::{MULTIPART, SDP};
 use crate::sip::link::Tag;
@@ -27,7 +28,7 @@ use crate::sip::uri::parse_ip;
 use crate::sip::{self, Method};
 use crate::xcap::Cache;
 
-pub(super) static CAPABILITIES: Capabilities = Capabilities {
+static CAPABILITIES: Capabilities = Capabilities {
     methods: &[
         Method::Invite,
         Method::Ack,
@@ -66,6 +67,21 @@ pub(super) static CAPABILITIES: Capabilities = Capabilities {
     ],
     aliases: info::OLD_MEDIA_TYPES,
 };
+
+/// What the server can do, with a participating function or without.
+pub(super) fn capabilities(serves_users: bool) -> &'static Capabilities {
+    static ALL: LazyLock<Capabilities> = LazyLock::new(|| {
+        let (base, more) = (&CAPABILITIES, &participating::CAPABILITIES);
+        Capabilities {
+            methods: [base.methods, more.methods].concat().leak(),
+            extensions: [base.extensions, more.extensions].concat().leak(),
+            events: [base.events, more.events].concat().leak(),
+            media_types: [base.media_types, more.media_types].concat().leak(),
+            aliases: [base.aliases, more.aliases].concat().leak(),
+        }
+    });
+    if serves_users { &ALL } else { &CAPABILITIES }
+}
 
 /// All that a router takes from the world outside, so that a test can make it up.
 pub(super) struct Surroundings {
@@ -138,6 +154,7 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
     } = surroundings;
     let cx = Context {
         settings: controlling_settings(config),
+        participating: config.participating.as_ref().and_then(|it| it.psi.clone()),
         sip: Arc::new(sip_settings(config, &bound, interfaces)),
         directory: config.directory.clone(),
         plane,
@@ -147,18 +164,19 @@ pub(super) fn router(config: &Config, surroundings: Surroundings) -> Router {
         epoch,
     };
     let journal = config.http.as_ref().map(|http| Journal::new(http.history_mb << 20, metrics));
-    Router::new(
+    let router = Router::new(
         Arc::new(cx),
         config.sip.trusted.clone(),
         rng,
         Observer::new(journal, capture),
         config.state.is_some(),
         config.gms.as_ref().map(Cache::new),
-    )
+    );
+    router.serving_users(config.participating.clone(), config.media.latch)
 }
 
 fn sip_settings(
-    Config { sip, tls, limits, .. }: &Config,
+    Config { sip, tls, limits, participating, .. }: &Config,
     bound: &[SocketAddr],
     interfaces: Vec<IpNet>,
 ) -> sip::Settings {
@@ -175,7 +193,7 @@ fn sip_settings(
     sip::Settings {
         listeners: Listeners::new(listeners.collect(), interfaces),
         domain: sip.domain.clone(),
-        allow: CAPABILITIES.allow(),
+        allow: capabilities(participating.is_some()).allow(),
         t1: sip.t1,
         strict: sip.strict,
         next_hop: sip.next_hop.as_ref().map(|hop| hop.uri().without_headers().to_owned()),

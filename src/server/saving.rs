@@ -120,9 +120,10 @@ impl Saving {
             (Command::Reply(reply), Some(Method::Publish)) => {
                 (self.of_request.get(&reply.id), true)
             }
-            (Command::Reply(reply), Some(Method::Invite | Method::Update | Method::Message)) => {
-                (self.of_request.get(&reply.id).max(self.of_emergency.get(&actor)), false)
-            }
+            (
+                Command::Reply(reply),
+                Some(Method::Invite | Method::Update | Method::Message | Method::Register),
+            ) => (self.of_request.get(&reply.id).max(self.of_emergency.get(&actor)), false),
             (Command::Send(it), _) if it.method == Method::Notify => {
                 (self.of_actor.get(&actor), true)
             }

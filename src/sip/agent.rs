@@ -122,12 +122,7 @@ impl Agent {
 
     /// Refuses an INVITE that was taken. If it has been answered since, this hangs up.
     pub fn refuse(&mut self, tag: Tag, refusal: &Refusal) {
-        let farewell = farewell(&refusal.cause);
-        self.with(tag, |session, io| match session {
-            Session::Calling(calling) => calling.hang_up(io, farewell),
-            Session::Established(session) => session.hang_up(io, refusal, farewell),
-            Session::Over => {}
-        });
+        self.end_with(tag, refusal, farewell(&refusal.cause));
     }
 
     /// Ends a session in whatever state it is. `why` goes to the peer.
@@ -247,7 +242,7 @@ impl Agent {
         tag
     }
 
-    fn in_dialog(&mut self, tag: Tag, act: impl FnOnce(&mut Established, &mut Io)) {
+    pub(super) fn in_dialog(&mut self, tag: Tag, act: impl FnOnce(&mut Established, &mut Io)) {
         self.with(tag, |session, io| {
             if let Session::Established(session) = session {
                 act(session, io);
@@ -255,7 +250,7 @@ impl Agent {
         });
     }
 
-    fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
+    pub(super) fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
         let Some(Entry { machine: session, scheduled }) = self.sessions.get_mut(&tag) else {
             return;
         };

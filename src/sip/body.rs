@@ -64,6 +64,12 @@ impl Body {
         Ok(body)
     }
 
+    /// A multipart body that stands outside any message.
+    pub fn of_multipart(content: &Bytes, boundary: &str) -> Result<Self, Refusal> {
+        let mut body = Self::default();
+        body.add_multipart(content, boundary, &mut 0).map(|()| body)
+    }
+
     /// The content of the first part of this type.
     pub fn find(&self, media_type: &str) -> Option<&Bytes> {
         self.parts.iter().find(|part| part.is(media_type)).map(|part| &part.content)
@@ -199,7 +205,12 @@ pub(crate) fn write_multipart(out: &mut Vec<u8>, parts: &[Part]) -> String {
         boundary = format!("mcpttd-{attempt}-boundary");
     }
     for Part { media_type, content } in parts {
-        for text in ["--", &boundary, "\r\nContent-Type: ", media_type, "\r\n\r\n"] {
+        let head_end = match &**media_type {
+            // RFC 5366 3.
+            "application/resource-lists+xml" => "\r\nContent-Disposition: recipient-list\r\n\r\n",
+            _ => "\r\n\r\n",
+        };
+        for text in ["--", &boundary, "\r\nContent-Type: ", media_type, head_end] {
             out.extend_from_slice(text.as_bytes());
         }
         out.extend_from_slice(content);

@@ -31,7 +31,7 @@ pub(crate) mod syntax;
 pub(crate) mod timer;
 mod transaction;
 pub(crate) mod uri;
-mod via;
+pub(crate) mod via;
 pub(crate) mod write;
 
 use std::time::Duration;

@@ -10,6 +10,7 @@ pub(crate) fn reason_phrase(status: u16) -> &'static str {
         StatusCode::OK => "OK",
         StatusCode::MovedTemporarily => "Moved Temporarily",
         StatusCode::BadRequest => "Bad Request",
+        StatusCode::Unauthorized => "Unauthorized",
         StatusCode::Forbidden => "Forbidden",
         StatusCode::NotFound => "Not Found",
         StatusCode::MethodNotAllowed => "Method Not Allowed",
@@ -52,5 +53,14 @@ pub(crate) fn reason_phrase(status: u16) -> &'static str {
             StatusCodeKind::ServerFailure => "Server Failure",
             StatusCodeKind::GlobalFailure | StatusCodeKind::Other => "Global Failure",
         },
+    }
+}
+
+/// The status under which a callee's refusal reaches the caller. One that asks for something on
+/// its own hop, such as credentials, would only mislead.
+pub(crate) fn forwardable(status: u16) -> u16 {
+    match status {
+        ..=399 | 401 | 405 | 407 | 415 | 420..=423 | 481 | 487 | 491 | 494 => 480,
+        _ => status,
     }
 }

@@ -192,6 +192,7 @@ fn write(database: &Database, entries: &[Entry]) -> Outcome<()> {
 fn encode(fact: &Fact) -> serde_json::Result<Option<String>> {
     match fact {
         Fact::Affiliation(_, fact) => fact.as_ref().map(serde_json::to_string),
+        Fact::Served(fact) => fact.as_ref().map(serde_json::to_string),
         Fact::Alert(_, fact) => fact.as_ref().map(serde_json::to_string),
         Fact::Priority(fact) => fact.as_ref().map(serde_json::to_string),
         Fact::Definition(fact) => fact.as_ref().map(serde_json::to_string),
@@ -202,6 +203,7 @@ fn encode(fact: &Fact) -> serde_json::Result<Option<String>> {
 fn decode(kind: &str, user: String, json: &str) -> Outcome<Fact> {
     Ok(match kind {
         "affiliation" => Fact::Affiliation(user, Some(serde_json::from_str(json)?)),
+        "served" => Fact::Served(Some(serde_json::from_str(json)?)),
         "alert" => Fact::Alert(user, Some(serde_json::from_str(json)?)),
         "priority" => Fact::Priority(Some(serde_json::from_str(json)?)),
         "definition" => Fact::Definition(Some(serde_json::from_str(json)?)),

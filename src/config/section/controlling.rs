@@ -39,7 +39,7 @@ pub(super) const PRIORITY_KEYS: Keys<ResourcePriority> = Keys {
 
 pub(super) fn defaults() -> Result<Controlling> {
     Ok(Controlling {
-        psi: default_psi(DEFAULT_DOMAIN, &Place::Default)?,
+        psi: default_psi("controlling", DEFAULT_DOMAIN, &Place::Default)?,
         invite_timeout: Duration::from_secs(30),
         peers: None,
         emergency_time_limit: TimeLimit::Infinite,
@@ -65,14 +65,14 @@ fn r_value(node: &Node) -> Result<String> {
 /// Fills in the default that depends on the domain, and checks the section.
 pub(super) fn complete(section: &mut Controlling, sip: &Sip, origins: &Origins<'_>) -> Result<()> {
     if origins.node("controlling.psi").is_none() {
-        section.psi = default_psi(&sip.domain, origins.place("sip.domain"))?;
+        section.psi = default_psi("controlling", &sip.domain, origins.place("sip.domain"))?;
     }
     priorities_differ(&section.resource_priority, origins)
 }
 
-fn default_psi(domain: &str, place: &Place) -> Result<Identity> {
-    Identity::parse(&format!("sip:controlling@{domain}")).map_err(|cause| {
-        let message = format!("gives no valid PSI: {cause}; set controlling.psi");
+pub(super) fn default_psi(role: &str, domain: &str, place: &Place) -> Result<Identity> {
+    Identity::parse(&format!("sip:{role}@{domain}")).map_err(|cause| {
+        let message = format!("gives no valid PSI: {cause}; set {role}.psi");
         place.error(message).under("sip.domain")
     })
 }

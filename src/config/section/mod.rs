@@ -11,6 +11,7 @@ mod http;
 mod limits;
 mod media;
 mod member;
+mod participating;
 mod partner;
 mod roster;
 mod sip;
@@ -66,6 +67,7 @@ const ROOT: Keys<Config> = Keys {
         section!(sip),
         optional_section!(tls),
         section!(controlling),
+        optional_section!(participating),
         section!(media),
         section!(floor),
         section!(limits),
@@ -95,6 +97,7 @@ fn defaults() -> Result<Config> {
         sip: sip::defaults(),
         tls: None,
         controlling: controlling::defaults()?,
+        participating: None,
         media: media::defaults(),
         floor: floor::defaults(),
         limits: limits::defaults(),
@@ -140,6 +143,7 @@ pub(super) fn resolve(
         config.tls_places.extend(origins.node(&key).map(|node| (key, node.place.clone())));
     }
     roster.move_into(&mut config);
+    participating::complete(&mut config, &origins)?;
     Ok(config)
 }
 
@@ -179,6 +183,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(tls::KEYS.names())
         .chain(controlling::KEYS.names())
         .chain(controlling::PRIORITY_KEYS.names())
+        .chain(participating::KEYS.names())
         .chain(media::KEYS.names())
         .chain(floor::KEYS.names())
         .chain(limits::KEYS.names())

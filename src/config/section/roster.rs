@@ -51,6 +51,9 @@ impl<'a> Roster<'a> {
     fn add_user(&mut self, node: &'a Node) -> Result<()> {
         let user = user::read(node)?;
         self.claim(&user.id, "user", node, "id")?;
+        if let Some(public_id) = user.account.public_id.as_ref().filter(|id| **id != user.id.0) {
+            self.claim(public_id, "user's public identity", node, "public_id")?;
+        }
         self.users.push((user, node));
         Ok(())
     }

@@ -5,10 +5,21 @@ use crate::config::input::Node;
 use crate::config::keys::{Key, Keys, key};
 use crate::config::output::{ToToml, table};
 use crate::config::settings::Sip;
-use crate::config::value::{boolean, keyword, rights, uri};
-use crate::directory::{Reach, Rights, User};
+use crate::config::value::{boolean, keyword, rights, secret, uri};
+use crate::directory::{Account, Reach, Rights, User};
 use crate::mcptt::tags::AnswerMode;
 use crate::sip::flow::{Hop, is_sips};
+
+/// The row for a key that only the participating function reads.
+macro_rules! account_key {
+    ($name:ident, $read:expr) => {
+        Key {
+            name: stringify!($name),
+            read: |user, node| $read(node).map(|value| user.account.$name = Some(value)),
+            write: |user| user.account.$name.to_toml(),
+        }
+    };
+}
 
 pub(super) const KEYS: Keys<User> = Keys {
     scope: "user",
@@ -33,6 +44,10 @@ pub(super) const KEYS: Keys<User> = Keys {
         key!(dispatcher, boolean),
         key!(answer_mode, keyword::<AnswerMode>),
         key!(deny => denied, rights),
+        account_key!(public_id, uri::identity),
+        account_key!(password, secret),
+        account_key!(token, secret),
+        account_key!(callees, |node: &Node| node.list(uri::user_id)),
     ],
 };
 
@@ -44,6 +59,7 @@ pub(super) fn read(node: &Node) -> Result<User> {
         dispatcher: false,
         answer_mode: AnswerMode::Automatic,
         denied: Rights::default(),
+        account: Account::default(),
     };
     KEYS.apply(&mut user, node)?;
     Ok(user)

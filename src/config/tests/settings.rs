@@ -144,12 +144,7 @@ fn an_unknown_key_is_refused_with_the_nearest_known_one() {
 
 #[test]
 fn what_this_version_lacks_is_called_so() {
-    for text in [
-        "[participating]",
-        "user = { id = 'sip:a@b', password = 'secret' }",
-        "user = { id = 'sip:a@b', deny = ['regroup'] }",
-        "group = { id = 'sip:a@b', constituents = [] }",
-    ] {
+    for text in ["group = { id = 'sip:a@b', constituents = [] }"] {
         assert_refused(&[(text, "not supported by this version")]);
         assert!(!refusal(text).contains("secret"));
     }

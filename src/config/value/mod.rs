@@ -117,7 +117,7 @@ pub(super) fn secret(node: &Node) -> Result<Secret> {
         Value::Text(text) | Value::Untyped(text)
             if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic()) =>
         {
-            Ok(Secret(text.clone()))
+            Ok(Secret::new(text.clone()))
         }
         _ => Err(node
             .place

@@ -187,7 +187,9 @@ pub(super) fn handle_subscribe(
             .in_call(call.identity)
             .call_id(&subscribe.call_id),
     );
-    let subscriber = Subscriber { version: 0, heard: 0, is_on_udp: !subscribe.flow.is_reliable() };
+    // Another role of ours reads no more than fits one message either.
+    let is_on_udp = !subscribe.flow.is_reliable() || subscribe.flow.is_inner();
+    let subscriber = Subscriber { version: 0, heard: 0, is_on_udp };
     if let Some(oldest) =
         call.conference.subscribers.insert(tag, request.caller.clone(), subscriber)
     {

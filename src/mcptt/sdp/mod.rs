@@ -10,6 +10,7 @@ use std::net::SocketAddr;
 
 pub(crate) use self::codec::Codec;
 pub(crate) use self::floor_params::FloorParams;
+pub(crate) use self::read::destinations;
 pub(crate) use self::write::{Origin, Outline};
 use crate::sip::deviation::Rule;
 

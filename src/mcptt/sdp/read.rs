@@ -96,6 +96,12 @@ impl Description {
     }
 }
 
+/// Where each stream of an SDP wants its packets, whatever its kind. Empty if it cannot be read.
+pub(crate) fn destinations(sdp: &[u8]) -> Vec<SocketAddr> {
+    let Ok(session) = Session::parse(sdp.trim_ascii()) else { return Vec::new() };
+    session.medias.iter().filter_map(|media| address_of(&session, media).ok()).collect()
+}
+
 fn one_line(text: &str) -> String {
     text.trim_ascii().replace(char::is_control, " ")
 }

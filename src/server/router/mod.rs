@@ -3,6 +3,7 @@
 mod fetching;
 mod orders;
 mod state;
+mod users;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use rand::rngs::StdRng;
 use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use super::actors::{Actors, Done, Turn};
-use super::assemble::CAPABILITIES;
+use super::assemble::capabilities;
 use super::groups::Groups;
 use super::observer::{Events, Observer};
 use super::saving::Saving;
@@ -24,6 +25,7 @@ use crate::directory::Group;
 use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
 use crate::observe::{About, FloorPacket, Journal};
+use crate::participating::Gate;
 use crate::role::{Actor, Context, Inbound, Mail, News, Order};
 use crate::sip::Method;
 use crate::sip::body::Body;
@@ -48,6 +50,8 @@ pub(super) struct Router {
     actors: Actors,
     /// The requests that wait for the document of a group.
     lobby: BTreeMap<ServerId, (GroupId, Box<Inbound>)>,
+    /// `None` without a participating function.
+    gate: Option<Gate>,
     observer: Observer,
     /// `None` if no state is kept.
     saving: Option<Saving>,
@@ -77,6 +81,7 @@ impl Router {
             groups,
             actors,
             lobby: BTreeMap::new(),
+            gate: None,
             observer,
             saving,
             is_stopping: false,
@@ -120,6 +125,7 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
+        self.follow_bindings(&done);
         let (actor, News { notes, refused, facts, causes }) =
             (done.id, std::mem::take(&mut done.news));
         self.observer.notes(&self.cx, now, notes);
@@ -244,8 +250,9 @@ impl Router {
 
     fn handle_request(&mut self, now: Instant, incoming: &Incoming, is_merged: bool) {
         let mut deviations = incoming.deviations.clone();
-        let outcome =
-            CAPABILITIES.screen(incoming, is_merged, &self.cx.sip).and_then(|mut body| {
+        let outcome = capabilities(self.gate.is_some())
+            .screen(incoming, is_merged, &self.cx.sip)
+            .and_then(|mut body| {
                 deviations.extend(std::mem::take(&mut body.deviations));
                 deviations.verdict(self.cx.sip.strict)?;
                 match incoming.to_tag.is_empty() {
@@ -283,6 +290,9 @@ impl Router {
         }
         match incoming.method {
             Some(Method::Options) => return self.answer_options(now, incoming),
+            _ if self.is_for_users(incoming) => {
+                return self.route_to_user(now, incoming, body, deviations);
+            }
             Some(Method::Invite | Method::Message | Method::Subscribe | Method::Publish) => {}
             _ => return Err(Refusal::no_dialog()),
         }
@@ -301,6 +311,10 @@ impl Router {
         let target = target.ok_or_else(|| self.not_here(incoming))?;
         let (destination, request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
+        if let Err(refusal) = self.check_not_around_gate(&request) {
+            self.turn_away(now, request, &refusal);
+            return Ok(());
+        }
         let actor = match destination {
             Destination::Group(id) if self.must_fetch(now, &id) => {
                 self.await_group(now, id, request);
@@ -310,7 +324,10 @@ impl Router {
                 self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
             }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
-            Destination::Actor(actor) => Some(actor),
+            // Its number may have passed to a user's actor since.
+            Destination::Actor(actor) => {
+                Some(actor).filter(|&it| self.actors.user_of(it).is_none())
+            }
             Destination::Nowhere => None,
         };
         self.hand_over(now, actor, request);
@@ -383,7 +400,7 @@ impl Router {
             return Err(self.not_here(incoming));
         }
         let mut content = Content::default();
-        CAPABILITIES.describe(&mut content.headers);
+        capabilities(self.gate.is_some()).describe(&mut content.headers);
         self.reply(now, incoming, 200, &content);
         Ok(())
     }

@@ -72,6 +72,7 @@ impl Router {
                         .map_err(|error| format!("the stored group {id} is invalid: {error}"))?;
                     self.groups.by_api.insert(id, Some(Arc::new(group)));
                 }
+                Fact::Served(_) => self.restore_user(now, &UserId(id.0), fact),
                 fact => self.groups.dormant.entry(id).or_default().push(fact),
             }
         }
@@ -290,6 +291,7 @@ impl Router {
     pub fn reload(&mut self, now: Instant, directory: Arc<Directory>) {
         self.cx = Arc::new(self.cx.with_directory(directory.clone()));
         self.groups.configured = directory;
+        self.follow_users();
         self.groups.fetched.iter_mut().for_each(|cache| cache.expire(now));
         self.actors.ids().into_iter().for_each(|actor| self.follow_directory(actor));
         self.wake_dormant(now);
@@ -300,6 +302,7 @@ impl Router {
     pub fn reset(&mut self, now: Instant) -> Result<(), OrderError> {
         const CAUSE: &str = "the server has been reset";
         self.check_saving()?;
+        self.actors.ids().into_iter().for_each(|actor| self.forget_user(actor));
         self.actors.ids().into_iter().for_each(|actor| self.retire(actor, CAUSE));
         for id in self.groups.by_api.keys().cloned().collect::<Vec<_>>() {
             self.define(&id, None, None);
@@ -330,7 +333,7 @@ impl Router {
     }
 
     /// The actor sees its dialogs out, but stands for no group from now on. Its facts lie dormant.
-    fn retire(&mut self, id: ActorId, cause: &'static str) {
+    pub(super) fn retire(&mut self, id: ActorId, cause: &'static str) {
         let facts = self.actors.at_home(id).map(|(actor, _)| actor.facts()).unwrap_or_default();
         if let Some(group) = self.actors.detach(id).filter(|_| !facts.is_empty()) {
             self.groups.dormant.insert(group, facts);

@@ -133,7 +133,8 @@ impl Text {
                 let parts = pieces.into_iter().filter_map(|piece| {
                     piece.strip_prefix("\r\nContent-Type: ")?.strip_suffix("\r\n")
                 });
-                parts.filter_map(|part| part.split_once("\r\n\r\n")).collect()
+                let cut = parts.filter_map(|part| part.split_once("\r\n\r\n"));
+                cut.filter_map(|(head, content)| Some((head.lines().next()?, content))).collect()
             }
         }
     }

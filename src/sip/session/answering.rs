@@ -27,6 +27,8 @@ pub(super) struct Answering {
     pub is_negotiated: bool,
     /// A response that waits for the PRACK of the one before.
     held: Option<(u16, Content)>,
+    /// Each provisional response goes reliably, and the 200 waits for its PRACK.
+    pub insists_on_prack: bool,
 }
 
 /// A reliable provisional response without its PRACK.
@@ -52,8 +54,13 @@ impl Provisional {
 
 impl Established {
     pub(super) fn hold(&mut self, io: &Io, invite: Incoming) {
-        self.answering =
-            Some(Box::new(Answering { invite, rseq: None, is_negotiated: false, held: None }));
+        self.answering = Some(Box::new(Answering {
+            invite,
+            rseq: None,
+            is_negotiated: false,
+            held: None,
+            insists_on_prack: false,
+        }));
         self.timers.set(Timer::Progress, io.now + PROGRESS_INTERVAL);
     }
 
@@ -61,7 +68,9 @@ impl Established {
         let Some(answering) = &mut self.answering else { return };
         self.timers.set(Timer::Progress, io.now + PROGRESS_INTERVAL);
         let has_sdp = has_sdp(&content);
-        let is_reliable = has_sdp || answering.invite.lists(Name::Require, "100rel");
+        let is_reliable = has_sdp
+            || answering.insists_on_prack
+            || answering.invite.lists(Name::Require, "100rel");
         if is_reliable && self.provisional.is_some() {
             if has_sdp || answering.held.is_none() {
                 answering.held = Some((status, content));
@@ -88,7 +97,7 @@ impl Established {
         let Some(mut answering) = self.answering.take() else { return };
         self.timers.stop(Timer::Progress);
         if let Some(provisional) = &mut self.provisional {
-            if provisional.has_sdp {
+            if provisional.has_sdp || answering.insists_on_prack {
                 answering.held = Some((200, content));
                 self.answering = Some(answering);
                 return;

@@ -377,7 +377,7 @@ impl Established {
         }
     }
 
-    fn cancel_reinvite(&mut self, io: &mut Io) {
+    pub(super) fn cancel_reinvite(&mut self, io: &mut Io) {
         if let Some(offer) = &self.offer_out {
             io.command(Command::Cancel(offer.branch));
         }

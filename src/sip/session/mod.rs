@@ -8,6 +8,7 @@ mod calling;
 mod established;
 mod offers;
 mod refresh;
+mod relaying;
 
 use std::time::Instant;
 

@@ -39,6 +39,8 @@ pub(super) struct OfferOut {
     has_sdp: bool,
     rseq: Option<u32>,
     early_answer: Option<bytes::Bytes>,
+    /// The owner hears of provisional responses.
+    pub is_followed: bool,
 }
 
 impl Established {
@@ -114,7 +116,7 @@ impl Established {
         }
     }
 
-    fn send_offer(&mut self, io: &mut Io, method: Method, mut content: Content) {
+    pub(super) fn send_offer(&mut self, io: &mut Io, method: Method, mut content: Content) {
         content.headers.add(Name::Contact, &self.face.contact);
         if self.answering.is_none() {
             self.session_timer.propose(false, &mut content.headers);
@@ -125,8 +127,15 @@ impl Established {
         }
         let branch = io.send_in(&mut self.dialog, method, Some(self.tag), &content);
         let (cseq, has_sdp) = (self.dialog.local_cseq(), super::has_sdp(&content));
-        self.offer_out =
-            Some(OfferOut { branch, method, cseq, has_sdp, rseq: None, early_answer: None });
+        self.offer_out = Some(OfferOut {
+            branch,
+            method,
+            cseq,
+            has_sdp,
+            rseq: None,
+            early_answer: None,
+            is_followed: false,
+        });
     }
 
     pub(super) fn handle_offer_outcome(&mut self, io: &mut Io, outcome: Outcome) {
@@ -138,6 +147,9 @@ impl Established {
                     prack(io, &mut self.dialog, &mut offer.rseq, rseq, offer.cseq)
                 }) {
                     offer.early_answer = offer.early_answer.or_else(|| sdp_in(io, &response));
+                }
+                if offer.is_followed && self.is_open() {
+                    io.emit(self.tag, Event::Progress(response));
                 }
                 self.offer_out = Some(offer);
                 return;
@@ -214,7 +226,7 @@ impl Established {
         }
     }
 
-    fn may_offer(&self) -> bool {
+    pub(super) fn may_offer(&self) -> bool {
         let is_busy = self.offer_in.is_some()
             || self.offer_out.is_some()
             || self.in_flight.is_some()
