@@ -205,7 +205,7 @@ impl Home {
         self.agent.io.reply(&request.incoming, 200, &content);
         match wanted {
             Some(Wanted { user, .. }) if user != self.user => {
-                tracing::warn!(user = %self.user, clause = CLAUSE, "ignored a PIDF about another user");
+                tracing::warn!(clause = CLAUSE, "ignored a PIDF about another user");
             }
             Some(Wanted { groups, p_id, .. }) => {
                 self.want(&client, if seconds > 0 { &groups } else { &[] }, p_id.as_ref());

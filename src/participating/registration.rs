@@ -119,7 +119,7 @@ impl Home {
         }
         self.set_bindings(bindings)?;
         let registrations = self.bindings.iter().filter(|it| it.is_registration()).count();
-        tracing::info!(user = %self.user, peer = %request.incoming.flow, registrations, "registered");
+        tracing::info!(peer = %request.incoming.flow, registrations, "registered");
         let content =
             if is_from_core { unheeded(&request.incoming) } else { self.listing(request) };
         self.agent.io.reply(&request.incoming, 200, &content);

@@ -88,6 +88,7 @@ impl Watch {
             }
             Event::Notified { request, body, is_last } => {
                 let applied = body.find(MEDIA_TYPE).map(|document| self.roster.apply(document));
+                let is_news = self.pending.is_none() && self.told != self.roster.users;
                 if let Some(subscribe) = self.pending.take() {
                     let uri = mapped_uri(self.name, home.cx.sip.side_of(&subscribe));
                     let identity = home.function.psi.as_str().into();
@@ -97,7 +98,8 @@ impl Watch {
                 match termination_reason(&request) {
                     // A new subscription gets the whole roster.
                     _ if matches!(applied, Some(Err(_))) => self.end(home, "deactivated"),
-                    _ if !is_last => home.agent.want_notify(self.near),
+                    _ if !is_last && is_news => home.agent.want_notify(self.near),
+                    _ if !is_last => {}
                     reason => {
                         let mut known = ["timeout", "rejected", "deactivated"].into_iter();
                         self.end(home, known.find(|it| reason == Some(it)).unwrap_or("noresource"));

@@ -51,7 +51,9 @@ impl TokenKey {
             Some("ES256") if signature.len() == 64 => (ring::ECDSA_P256_SHA256, in_der(&signature)),
             Some("EdDSA") => (ring::ED25519, signature),
             _ => {
-                return Err("the access token is not signed by RS256, RS384, RS512, ES256 or EdDSA");
+                return Err(
+                    "the access token is not signed by RS256, RS384, RS512, ES256 or EdDSA",
+                );
             }
         };
         RawPublicKeyEntity::try_from(&self.key)
@@ -81,4 +83,60 @@ fn in_der(signature: &[u8]) -> Vec<u8> {
         tagged(0x02, [sign, digits].concat())
     };
     tagged(0x30, signature.chunks(32).flat_map(integer).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use super::*;
+
+    /// OpenSSL makes the key and the signature.
+    #[test]
+    fn tokens_signed_with_rsa_or_ecdsa_are_verified_against_a_key_or_a_certificate() {
+        let folder = tempfile::tempdir().unwrap();
+        let openssl = |arguments: &str| {
+            let mut command = Command::new("openssl");
+            let output = command.args(arguments.split(' ')).current_dir(&folder).output().unwrap();
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            output.stdout
+        };
+        openssl("genpkey -algorithm RSA -out rsa");
+        openssl("req -x509 -key rsa -subj /CN=idms -out rsa.pem");
+        openssl("genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256 -out ec");
+        openssl("pkey -in ec -pubout -out ec.pem");
+        assert!(TokenKey::load(folder.path().join("rsa")).is_err(), "a private key is refused");
+
+        for (algorithm, key) in
+            [("RS256", "rsa"), ("RS384", "rsa"), ("RS512", "rsa"), ("ES256", "ec")]
+        {
+            let header = format!(r#"{{"alg":"{algorithm}"}}"#);
+            let parts = [&header, r#"{"mcptt_id":"sip:ann@lab","exp":100}"#];
+            let signed = parts.map(|json| URL_SAFE_NO_PAD.encode(json)).join(".");
+            std::fs::write(folder.path().join("signed"), &signed).unwrap();
+            let mut signature =
+                openssl(&format!("dgst -sha{} -sign {key} signed", &algorithm[2..]));
+            if key == "ec" {
+                let (r, s) = signature[4..].split_at(signature[3].into());
+                let fixed = |it: &[u8]| [&[0; 32], it].concat().split_off(it.len());
+                signature = [fixed(r), fixed(&s[2..])].concat();
+            }
+            let key = TokenKey::load(folder.path().join(format!("{key}.pem"))).unwrap();
+            let verify = |signature: &[u8]| {
+                let token = format!("{signed}.{}", URL_SAFE_NO_PAD.encode(signature));
+                key.verify(&token, SystemTime::UNIX_EPOCH).map(|user| user.to_string())
+            };
+            assert_eq!(verify(&signature).as_deref(), Ok("sip:ann@lab"), "{algorithm}");
+            signature[9] ^= 1;
+            assert!(verify(&signature).is_err(), "{algorithm}");
+        }
+    }
+
+    /// X.690 8.3.
+    #[test]
+    fn an_integer_in_der_is_as_short_as_its_sign_allows() {
+        let signature = [[[0; 31].as_slice(), &[0x7f]].concat(), vec![0x80; 32]].concat();
+        let expected = [&[0x30, 38, 2, 1, 0x7f, 2, 33, 0][..], &[0x80; 32]].concat();
+        assert_eq!(in_der(&signature), expected);
+    }
 }

@@ -125,3 +125,35 @@ fn a_fact_that_makes_no_sense_is_damage() {
         assert!(read(&fs::read(path).unwrap()).unwrap_err().contains("is damaged"));
     }
 }
+
+#[test]
+fn what_is_known_of_a_served_user_is_read_back_as_it_was_written() {
+    use crate::directory::served::*;
+
+    let id = |text| crate::mcptt::identity::Identity::parse(text).unwrap();
+    let sources = [
+        BindingSource::Client {
+            contact: id("sip:ann@[::1]:5071;transport=tcp"),
+            first_hop: "sip:proxy.lab".to_owned(),
+            path: vec!["<sip:proxy.lab;lr>".to_owned()],
+            call_id: "1".to_owned(),
+            cseq: 2,
+        },
+        BindingSource::Core { contact: id("sip:scscf.lab") },
+        BindingSource::Settings { entity_tag: "3".to_owned(), answers_manually: Some(true) },
+    ];
+    let bindings = sources.map(|source| BindingFact {
+        identity: id("tel:+44"),
+        client_id: Some("urn:uuid:1".to_owned()),
+        is_authorised: true,
+        ends: Some(SystemTime::UNIX_EPOCH.into()),
+        source,
+    });
+    let (group, owner, clients) =
+        (id("sip:fire@lab"), id("sip:cf@lab"), vec!["urn:uuid:1".to_owned()]);
+    let memberships = vec![MembershipFact { group, owner, clients, is_settled: false }];
+    let served = Fact::Served(Some(ServedFact { bindings: bindings.into(), memberships }));
+    let (folder, entries) = (TempDir::new().unwrap(), vec![("sip:ann@lab".to_owned(), served)]);
+    Store::open(folder.path()).unwrap().0.write(&entries).unwrap();
+    assert_eq!(Store::open(folder.path()).unwrap().1, entries);
+}

@@ -3,6 +3,7 @@
 mod directory;
 mod group_documents;
 mod layers;
+mod participating;
 mod round_trip;
 mod settings;
 mod typing;

@@ -5,6 +5,7 @@
 //! Peers look after their own transactions, so the same script serves for both. At the end every
 //! flow is checked for requests that it did not expect, and for anything left behind.
 
+mod bridges;
 mod dialog;
 mod flows;
 mod lab;

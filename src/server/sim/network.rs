@@ -84,7 +84,11 @@ fn new_router(
         } else {
             Arc::new(plane.clone())
         },
-        anchor: assemble::signalling_only(config),
+        anchor: if setup.uses_configured_plane {
+            assemble::signalling_only(config)
+        } else {
+            Arc::new(plane.clone())
+        },
         floor_events: Arc::new(move |call, event| {
             queue.lock().map(|mut queue| queue.push((call, event))).is_ok()
         }),

@@ -22,6 +22,7 @@ pub struct Recording {
     pub has_broken: bool,
     /// Every call so far, oldest first.
     pub calls: Vec<RecordedCall>,
+    pub bridges: Vec<super::bridges::RecordedBridge>,
 }
 
 pub struct RecordedCall {
@@ -51,7 +52,8 @@ impl Recording {
     }
 
     pub fn open_calls(&self) -> usize {
-        self.calls.iter().filter(|call| !call.is_released).count()
+        let bridges = self.bridges.iter().filter(|bridge| !bridge.is_released).count();
+        bridges + self.calls.iter().filter(|call| !call.is_released).count()
     }
 }
 

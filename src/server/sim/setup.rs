@@ -17,6 +17,7 @@ pub struct Setup {
     sections: BTreeMap<&'static str, String>,
     users: BTreeMap<String, String>,
     groups: String,
+    served: Vec<String>,
     pub(super) buffers: bool,
     pub(super) uses_configured_plane: bool,
 }
@@ -54,6 +55,12 @@ impl Setup {
         self
     }
 
+    /// Adds `[participating]`, and leaves these users to it.
+    pub fn serving(mut self, names: &[&str]) -> Self {
+        self.served.extend(names.iter().map(ToString::to_string));
+        self.set("participating", "")
+    }
+
     /// Adds keys to `[sip]`, `[controlling]`, `[media]` or `[limits]`.
     pub fn set(mut self, section: &'static str, toml: &str) -> Self {
         writeln!(self.sections.entry(section).or_default(), "{toml}").unwrap();
@@ -79,7 +86,8 @@ impl Setup {
         users.extend(self.users.iter().map(|(name, keys)| (&**name, &**keys)));
         for (name, keys) in users {
             writeln!(toml, "[[user]]\nid = \"{}\"\n{keys}", id(name)).unwrap();
-            if !keys.contains("contact =") && !keys.contains("participating =") {
+            let is_served = self.served.iter().any(|served| served == name);
+            if !is_served && !keys.contains("contact =") && !keys.contains("participating =") {
                 writeln!(toml, "contact = \"sip:{name}@{}\"", address_of(name)).unwrap();
             }
         }

@@ -4,6 +4,7 @@ mod call;
 mod events;
 mod failover;
 mod operation;
+mod participating;
 mod priority;
 mod sip;
 mod sips;
