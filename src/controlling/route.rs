@@ -57,9 +57,7 @@ impl Target {
 
 impl Context {
     pub(crate) fn is_non_controlling_psi(&self, uri: &Uri<'_>) -> bool {
-        let psi = self.settings.non_controlling_psi.uri();
-        let has_its_host = uri.host.eq_ignore_ascii_case(psi.host) && uri.port == psi.port;
-        psi.has_same_user(uri) && (has_its_host || self.sip.listeners.are_named_by(uri))
+        self.is_named(&self.settings.non_controlling_psi, uri)
     }
 }
 

@@ -77,9 +77,9 @@ pub(super) fn complete(section: &mut Controlling, sip: &Sip, origins: &Origins<'
     priorities_differ(&section.resource_priority, origins)
 }
 
-fn default_psi(user: &str, domain: &str, place: &Place) -> Result<Identity> {
-    Identity::parse(&format!("sip:{user}@{domain}")).map_err(|cause| {
-        let message = format!("gives no valid PSI: {cause}; set controlling.psi");
+pub(super) fn default_psi(role: &str, domain: &str, place: &Place) -> Result<Identity> {
+    Identity::parse(&format!("sip:{role}@{domain}")).map_err(|cause| {
+        let message = format!("gives no valid PSI: {cause}; set {role}.psi");
         place.error(message).under("sip.domain")
     })
 }

@@ -143,14 +143,6 @@ fn an_unknown_key_is_refused_with_the_nearest_known_one() {
 }
 
 #[test]
-fn what_this_version_lacks_is_called_so() {
-    for text in ["[participating]", "user = { id = 'sip:a@b', password = 'secret' }"] {
-        assert_refused(&[(text, "not supported by this version")]);
-        assert!(!refusal(text).contains("secret"));
-    }
-}
-
-#[test]
 fn many_problems_are_reported_in_order_up_to_a_limit() {
     let message = refusal(&(1..=25).map(|n| format!("limits.k{n} = 1\n")).collect::<String>());
     let lines: Vec<_> = message.lines().collect();

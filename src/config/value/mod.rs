@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use super::error::Result;
 use super::input::{Node, Value};
-use super::keys::{suggestion, unsupported};
+use super::keys::suggestion;
 use super::settings::{Plane, Secret};
 use crate::directory::{GroupKind, RequiredPolicy, Right, Rights};
 use crate::mcptt::sdp::Codec;
@@ -100,10 +100,7 @@ pub(super) fn keyword<K: Keyword>(node: &Node) -> Result<K> {
     let typed = squeezed(text).to_ascii_lowercase();
     let known = K::WORDS.iter().find_map(|&(word, value)| (word == typed).then_some(value));
     known.ok_or_else(|| {
-        node.refuse(match unsupported(K::NOUN, &typed) {
-            Some(cause) => format!("cannot be used: {cause}, which has only {}", choices()),
-            None => format!("is not a known {}; {}", K::NOUN, suggestion(&typed, words.clone())),
-        })
+        node.refuse(format!("is not a known {}; {}", K::NOUN, suggestion(&typed, words.clone())))
     })
 }
 
@@ -117,7 +114,7 @@ pub(super) fn secret(node: &Node) -> Result<Secret> {
         Value::Text(text) | Value::Untyped(text)
             if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic()) =>
         {
-            Ok(Secret(text.clone()))
+            Ok(Secret::new(text.clone()))
         }
         _ => Err(node
             .place

@@ -5,6 +5,7 @@ mod orders;
 mod patching;
 mod regrouping;
 mod state;
+mod users;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use self::patching::Patchwork;
 use super::actors::{Actors, Done, Turn};
-use super::assemble::CAPABILITIES;
+use super::assemble::capabilities;
 use super::groups::Groups;
 use super::observer::{Events, Observer};
 use super::saving::Saving;
@@ -28,6 +29,7 @@ use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
 use crate::mcptt::{info, regroup};
 use crate::observe::{About, FloorPacket, Journal};
+use crate::participating::Gate;
 use crate::role::{Actor, Context, Inbound, Mail, News, Order};
 use crate::sip::Method;
 use crate::sip::body::Body;
@@ -53,6 +55,8 @@ pub(super) struct Router {
     actors: Actors,
     /// The requests that wait for the document of a group.
     lobby: BTreeMap<ServerId, (GroupId, Box<Inbound>)>,
+    /// `None` without a participating function.
+    gate: Option<Gate>,
     observer: Observer,
     /// `None` if no state is kept.
     saving: Option<Saving>,
@@ -83,6 +87,7 @@ impl Router {
             patchwork: Patchwork::default(),
             actors,
             lobby: BTreeMap::new(),
+            gate: None,
             observer,
             saving,
             is_stopping: false,
@@ -129,6 +134,7 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
+        self.follow_bindings(&done);
         let (actor, News { notes, refused, facts, causes, needs_verdict }) =
             (done.id, std::mem::take(&mut done.news));
         let stirred =
@@ -259,8 +265,9 @@ impl Router {
 
     fn handle_request(&mut self, now: Instant, incoming: &Incoming, is_merged: bool) {
         let mut deviations = incoming.deviations.clone();
-        let outcome =
-            CAPABILITIES.screen(incoming, is_merged, &self.cx.sip).and_then(|mut body| {
+        let outcome = capabilities(self.gate.is_some())
+            .screen(incoming, is_merged, &self.cx.sip)
+            .and_then(|mut body| {
                 deviations.extend(std::mem::take(&mut body.deviations));
                 deviations.verdict(self.cx.sip.strict)?;
                 match incoming.to_tag.is_empty() {
@@ -300,6 +307,9 @@ impl Router {
             // With mcptt-info it asks the non-controlling function about a user.
             Some(Method::Options) if body.find(info::MEDIA_TYPE).is_some() => {}
             Some(Method::Options) => return self.answer_options(now, incoming),
+            _ if self.is_for_users(incoming) => {
+                return self.route_to_user(now, incoming, body, deviations);
+            }
             Some(Method::Invite | Method::Message | Method::Subscribe | Method::Publish) => {}
             _ => return Err(Refusal::no_dialog()),
         }
@@ -318,6 +328,10 @@ impl Router {
         let target = target.ok_or_else(|| self.not_here(incoming))?;
         let (destination, mut request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
+        if let Err(refusal) = self.check_not_around_gate(&request) {
+            self.turn_away(now, request, &refusal);
+            return Ok(());
+        }
         let regroup =
             request.body.find(regroup::MEDIA_TYPE).filter(|_| incoming.is(Method::Message));
         if let Some(regroup) = regroup.filter(|_| request.aimed_at.is_none()).cloned() {
@@ -334,7 +348,10 @@ impl Router {
                 group.map(|group| self.actor_of(now, group))
             }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
-            Destination::Actor(actor) => Some(actor),
+            // Its number may have passed to a user's actor since.
+            Destination::Actor(actor) => {
+                Some(actor).filter(|&it| self.actors.user_of(it).is_none())
+            }
             Destination::Nowhere => None,
         };
         self.hand_over(now, actor, request);
@@ -410,7 +427,7 @@ impl Router {
             return Err(self.not_here(incoming));
         }
         let mut content = Content::default();
-        CAPABILITIES.describe(&mut content.headers);
+        capabilities(self.gate.is_some()).describe(&mut content.headers);
         self.reply(now, incoming, 200, &content);
         Ok(())
     }

@@ -82,6 +82,7 @@ impl Router {
                         .map_err(|error| format!("the stored regroup {id} is invalid: {error}"))?;
                     self.patchwork.regroups.insert(id, made);
                 }
+                Fact::Served(_) => self.restore_user(now, &UserId(id.0), fact),
                 fact => self.groups.dormant.entry(id).or_default().push(fact),
             }
         }
@@ -316,6 +317,7 @@ impl Router {
         self.cx = Arc::new(self.cx.with_directory(directory.clone()));
         self.groups.configured = directory;
         self.note_all_groups();
+        self.follow_users();
         self.groups.fetched.iter_mut().for_each(|cache| cache.expire(now));
         self.actors.ids().into_iter().for_each(|actor| self.follow_directory(actor));
         self.wake_dormant(now);
@@ -326,6 +328,7 @@ impl Router {
     pub fn reset(&mut self, now: Instant) -> Result<(), OrderError> {
         const CAUSE: &str = "the server has been reset";
         self.check_saving()?;
+        self.actors.ids().into_iter().for_each(|actor| self.forget_user(actor));
         self.actors.ids().into_iter().for_each(|actor| self.retire(actor, CAUSE));
         let made = self.groups.by_api.keys().chain(self.patchwork.regroups.keys());
         for id in made.cloned().collect::<Vec<_>>() {
@@ -360,7 +363,7 @@ impl Router {
     }
 
     /// The actor sees its dialogs out, but stands for no group from now on. Its facts lie dormant.
-    fn retire(&mut self, id: ActorId, cause: &'static str) {
+    pub(super) fn retire(&mut self, id: ActorId, cause: &'static str) {
         let facts = self.actors.at_home(id).map(|(actor, _)| actor.facts()).unwrap_or_default();
         if let Some(group) = self.actors.detach(id).filter(|_| !facts.is_empty()) {
             self.groups.dormant.insert(group, facts);

@@ -120,7 +120,7 @@ pub(in crate::controlling::group) fn handle_inquiry_event(
             inquiry.refusal = redirection(response, group, uri);
         }
         Ok(response) if inquiry.refusal.status != 404 => {
-            let passed_on = [NO_SUCH_GROUP, MAY_NOT_JOIN_CHAT, NO_GROUP_CALLS]
+            let passed_on = [NO_SUCH_GROUP, MAY_NOT_JOIN_CHAT, PREARRANGED_DENIED]
                 .into_iter()
                 .find(|it| it.is_in(response));
             let cause = format!("the function of {group} answered {}", response.status);

@@ -6,6 +6,7 @@ mod local;
 mod non_controlling;
 mod priority;
 mod regroup;
+mod served;
 
 use std::collections::BTreeSet;
 

@@ -14,7 +14,13 @@ fn setup() -> Setup {
 }
 
 /// `kind` is `group` or `user`.
-fn message(sender: &User, action: &str, regroup: &str, kind: &str, names: &[&str]) -> Draft {
+pub(super) fn message(
+    sender: &User,
+    action: &str,
+    regroup: &str,
+    kind: &str,
+    names: &[&str],
+) -> Draft {
     let listed: String =
         names.iter().map(|name| format!("<{kind}>{}</{kind}>", id(name))).collect();
     let body = format!(
