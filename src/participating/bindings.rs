@@ -9,6 +9,7 @@ use crate::directory::facts::Moment;
 use crate::directory::served::{BindingFact, BindingSource};
 use crate::mcptt::identity::{GroupId, Identity};
 use crate::mcptt::poc_settings;
+use crate::mcptt::presence::is_client_id;
 use crate::mcptt::tags::AnswerMode;
 use crate::mcptt::warning::TOO_MANY_BINDINGS;
 use crate::role::Inbound;
@@ -158,7 +159,7 @@ impl Home {
         let bound = self.bindings.iter().rev().filter(|it| it.fact.identity == request.address);
         let known = bound.filter_map(|binding| binding.fact.client_id.as_ref());
         let mut names = request.info.client_id.iter().chain(known);
-        let name = names.find(|name| crate::mcptt::presence::is_client_id(name));
+        let name = names.find(|name| is_client_id(name));
         name.cloned().unwrap_or_else(|| self.user.to_string())
     }
 

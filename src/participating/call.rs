@@ -14,6 +14,7 @@ use super::passing::{self, Exchange, acceptance, other, with_sdp};
 use super::request::Wish;
 use super::terminating;
 use crate::floor::bridge::End;
+use crate::mcptt::info::Info;
 use crate::mcptt::sdp::{Codec, Description};
 use crate::mcptt::tags::{check_invitee_contact, focus_contact};
 use crate::role::{Inbound, Permit};
@@ -224,7 +225,7 @@ impl Call {
             }
             Event::Ended(ending, bye) => {
                 passing::hang_up(home, self.leg(other(end)), end, ending, bye.as_deref());
-                Err(Refusal::no_dialog())
+                return self.close(home);
             }
             _ => Ok(()),
         };
@@ -233,8 +234,12 @@ impl Call {
 
     /// Ends both sessions. A caller who still waits gets `refusal`.
     pub fn end(&mut self, home: &mut Home, refusal: &Refusal) {
-        self.is_over = true;
         self.legs.into_iter().for_each(|leg| home.agent.refuse(leg, refusal));
+        self.close(home);
+    }
+
+    fn close(&mut self, home: &mut Home) {
+        self.is_over = true;
         home.close_call(self.name);
     }
 
@@ -281,8 +286,7 @@ impl Call {
         if callee == End::Near {
             let mut deviations = Deviations::default();
             check_invitee_contact(response, &mut deviations);
-            let _ =
-                Body::of(response).map(|it| crate::mcptt::info::Info::find(&it, &mut deviations));
+            let _ = Body::of(response).map(|it| Info::find(&it, &mut deviations));
             home.agent.io.judge(response, deviations)?;
         }
         let answer = match setup.early_answer {

@@ -226,7 +226,7 @@ impl Gate {
         } else {
             let procedure = reader.procedure(&mut inbound, deviations)?;
             let user = self.bound_user(around, &sender).ok_or_else(|| {
-                let is_session = matches!(procedure, Procedure::PreEstablish { .. });
+                let is_session = matches!(procedure, Procedure::PreEstablish);
                 let warning = if is_session { UNSERVED_USER } else { UNKNOWN_USER };
                 warning.refusal("TS 24.379 7.3", format!("{} is bound to no user", sender.identity))
             })?;
@@ -234,7 +234,8 @@ impl Gate {
             (user, procedure)
         };
         deviations.verdict(cx.sip.strict)?;
-        Ok(Verdict::Pass(Box::new(Request { user: user.id.clone(), inbound, procedure })))
+        let (user, is_trusted) = (user.id.clone(), around.is_trusted);
+        Ok(Verdict::Pass(Box::new(Request { user, inbound, procedure, is_trusted })))
     }
 
     fn asserted_sender<'a>(

@@ -231,6 +231,6 @@ pub(super) fn with_sdp(mut content: Content, sdp: Option<Part>) -> Content {
 
 /// What every 200 of ours to an INVITE says (TS 24.379 6.3.2.1.5.2, 6.3.2.2.4.2).
 pub(super) fn acceptance(mut content: Content, sdp: Option<Part>) -> Content {
-    content.headers.add(Name::Supported, "timer, tdialog, norefersub");
+    content.headers.add(Name::Supported, "timer, tdialog, norefersub, explicitsub, nosub");
     with_sdp(content, sdp)
 }

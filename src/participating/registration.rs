@@ -1,5 +1,6 @@
 //! REGISTER: a client's own (RFC 3261 10.3), and an S-CSCF's report of one (TS 24.379 7.3.2).
 
+use std::net::SocketAddr;
 use std::time::SystemTime;
 
 use super::bindings::{Binding, DEFAULT_EXPIRES, is_same_client};
@@ -8,6 +9,7 @@ use super::home::Home;
 use crate::directory::served::{BindingFact, BindingSource};
 use crate::mcptt::identity::Identity;
 use crate::role::Inbound;
+use crate::sip::Transport;
 use crate::sip::address::Address;
 use crate::sip::body::Body;
 use crate::sip::flow::{Flow, Hop};
@@ -17,6 +19,7 @@ use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::subscription::expires;
 use crate::sip::syntax::{Shown, number};
+use crate::sip::via::Via;
 use crate::sip::write::Content;
 
 /// The type of the part that holds the client's REGISTER.
@@ -34,7 +37,7 @@ pub(super) fn is_third_party(Inbound { incoming, .. }: &Inbound) -> bool {
 /// The body of the REGISTER that this one encloses, or else its own.
 pub(super) fn clients_body(incoming: &Incoming, body: Body) -> Result<Body, Refusal> {
     // The enclosed message is whole, whatever transport it has come by.
-    let flow = Flow::new(0, crate::sip::Transport::Udp, incoming.flow.remote);
+    let flow = Flow::new(0, Transport::Udp, incoming.flow.remote);
     for part in body.parts.iter().filter(|part| part.is(ENCLOSED)) {
         match message::parse(part.content.clone(), flow) {
             Parsed::Request(register) => return Body::of(&register),
@@ -202,7 +205,7 @@ fn way_back(
         false if flow.is_reliable() => {
             let port =
                 Hop::to(named.as_str()).map_or(flow.remote.port(), |it| it.port_or_default());
-            let listens_at = std::net::SocketAddr::new(flow.remote.ip(), port);
+            let listens_at = SocketAddr::new(flow.remote.ip(), port);
             format!("sip:{listens_at};transport={}", flow.transport)
         }
         false => format!("sip:{}", flow.remote),
@@ -215,6 +218,6 @@ fn way_back(
 /// Whether the contact is the sender itself, as its Via gives it.
 fn names_itself(incoming: &Incoming, contact: &Identity) -> bool {
     let contact = contact.uri();
-    crate::sip::via::Via::top(incoming)
+    Via::top(incoming)
         .is_some_and(|via| via.host.eq_ignore_ascii_case(contact.host) && via.port == contact.port)
 }

@@ -27,12 +27,13 @@ pub(crate) struct Request {
     pub user: UserId,
     pub inbound: Inbound,
     pub(super) procedure: Procedure,
+    /// If not, the client is reached only where it has sent from.
+    pub(super) is_trusted: bool,
 }
 
 pub(super) enum Procedure {
     Register {
         is_authorised: bool,
-        is_trusted: bool,
     },
     PublishSettings {
         is_authorised: bool,
@@ -42,9 +43,7 @@ pub(super) enum Procedure {
     WatchRoster,
     Call(Wish),
     Message(Option<Controller>),
-    PreEstablish {
-        is_trusted: bool,
-    },
+    PreEstablish,
     /// A REFER that starts a call in the pre-established session with this name, or else leaves one.
     Refer(Option<Tag>, Option<Wish>),
     /// An INVITE or a MESSAGE from a controlling function.
@@ -84,7 +83,7 @@ pub(super) struct Reader<'a> {
 impl Reader<'_> {
     pub fn binding(&self, request: &Inbound, is_authorised: bool) -> Result<Procedure, Refusal> {
         if request.incoming.is(Method::Register) {
-            return Ok(Procedure::Register { is_authorised, is_trusted: self.around.is_trusted });
+            return Ok(Procedure::Register { is_authorised });
         }
         match &request.info.request_uri {
             Some(named) if *named != request.caller.0 => Err(Refusal::new(
@@ -111,7 +110,7 @@ impl Reader<'_> {
             (Some(Method::Invite), _)
                 if names_nothing && listed.is_empty() && aimed_at.is_none() =>
             {
-                Procedure::PreEstablish { is_trusted: self.around.is_trusted }
+                Procedure::PreEstablish
             }
             (Some(Method::Invite), _) => Procedure::Call(self.wish(request, None)),
             (Some(Method::Refer), _) => {

@@ -34,6 +34,7 @@ const PIECE: usize = 48 * 1024;
 pub(super) struct Watch {
     /// The client's SUBSCRIBE, until the controlling function has answered ours.
     pending: Option<Incoming>,
+    is_trusted: bool,
     near: Tag,
     far: Tag,
     name: Tag,
@@ -46,7 +47,7 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub fn start(home: &mut Home, request: &Inbound) -> Result<Self, Refusal> {
+    pub fn start(home: &mut Home, request: &Inbound, is_trusted: bool) -> Result<Self, Refusal> {
         let incoming = &request.incoming;
         check_accept(incoming, MEDIA_TYPE)?;
         // A client that sends to the PSI names its call by the group.
@@ -72,7 +73,18 @@ impl Watch {
             home.agent.subscribe(envelope, face, Interest { package: EVENT, expires, content });
         let (pending, near) = (Some(incoming.clone()), incoming.tag);
         let (roster, told) = Default::default();
-        Ok(Self { pending, near, far, name, group, roster, told, version: 0, is_over: false })
+        Ok(Self {
+            pending,
+            is_trusted,
+            near,
+            far,
+            name,
+            group,
+            roster,
+            told,
+            version: 0,
+            is_over: false,
+        })
     }
 
     pub fn has(&self, tag: Tag) -> bool {
@@ -94,6 +106,9 @@ impl Watch {
                     let identity = home.function.psi.as_str().into();
                     let face = Face { contact: focus_contact(uri).into(), identity };
                     home.agent.take_subscription(&subscribe, face, DEFAULT_EXPIRES);
+                    if !self.is_trusted {
+                        home.agent.pin(self.near);
+                    }
                 }
                 match termination_reason(&request) {
                     // A new subscription gets the whole roster.

@@ -57,15 +57,23 @@ impl UserActor {
         Self { home, calls, sessions, watches, forwarded, is_retired: false }
     }
 
-    fn handle_request(&mut self, Request { mut inbound, procedure, .. }: Request) {
+    fn handle_request(&mut self, Request { mut inbound, procedure, is_trusted, .. }: Request) {
         let before = self.home.changes;
-        let outcome = self.serve(&mut inbound, procedure);
+        let outcome = self.serve(&mut inbound, procedure, is_trusted);
+        if !is_trusted {
+            self.home.agent.pin(inbound.incoming.tag);
+        }
         let Home { agent, news, changes, .. } = &mut self.home;
         news.causes.extend((*changes > before).then_some(inbound.incoming.id));
         inbound.conclude(&mut agent.io, news, outcome);
     }
 
-    fn serve(&mut self, request: &mut Inbound, procedure: Procedure) -> Result<(), Refusal> {
+    fn serve(
+        &mut self,
+        request: &mut Inbound,
+        procedure: Procedure,
+        is_trusted: bool,
+    ) -> Result<(), Refusal> {
         let Self { home, calls, sessions, watches, forwarded, .. } = self;
         if request.incoming.is(Method::Message) && forwarded.len() >= MAX_FORWARDED {
             return Err(Refusal::busy(
@@ -74,7 +82,7 @@ impl UserActor {
             ));
         }
         match procedure {
-            Procedure::Register { is_authorised, is_trusted } => {
+            Procedure::Register { is_authorised } => {
                 home.register(request, is_authorised, is_trusted)?;
             }
             Procedure::PublishSettings { is_authorised } => {
@@ -83,14 +91,14 @@ impl UserActor {
             Procedure::PublishAffiliation(wanted) => home.publish_affiliation(request, wanted)?,
             Procedure::WatchAffiliation => home.watch_affiliation(request)?,
             Procedure::WatchRoster => {
-                watches.push(Watch::start(home, request)?);
+                watches.push(Watch::start(home, request, is_trusted)?);
                 if watches.len() > MAX_WATCHES {
                     watches.remove(0).end(home, "rejected");
                 }
             }
             Procedure::Call(wish) => calls.push(Call::originate(home, request, &wish)?),
             Procedure::Message(to) => forwarded.push(Forwarded::originate(home, request, to)?),
-            Procedure::PreEstablish { is_trusted } => {
+            Procedure::PreEstablish => {
                 sessions.push(Session::establish(home, request, sessions.len(), is_trusted)?);
             }
             Procedure::Refer(name, wish) => {

@@ -168,6 +168,12 @@ impl Agent {
         subscribe.tag
     }
 
+    /// Has our requests in a dialog that the peer has begun go back the way that its own have come.
+    pub fn pin(&mut self, tag: Tag) {
+        self.in_dialog(tag, |session, _| session.pin());
+        self.with_subscription(tag, |subscription, _| subscription.pin());
+    }
+
     /// Asks for [`Event::NotifyDue`] as soon as no NOTIFY is under way.
     pub fn want_notify(&mut self, tag: Tag) {
         self.with_subscription(tag, |subscription, _| subscription.want_notify());

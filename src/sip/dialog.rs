@@ -33,6 +33,8 @@ pub(crate) struct Dialog {
     is_first_hop: bool,
     /// Made by a request to a SIPS URI, so it stays on TLS whatever target the peer gives.
     is_secure: bool,
+    /// Our requests take `flow` whatever the target says, since the peer may be behind a NAT.
+    pub is_pinned: bool,
 }
 
 /// The remote target that a message offers, if it is one that a dialog can use.
@@ -83,6 +85,7 @@ impl Dialog {
             flow: incoming.flow,
             is_secure: incoming.flow.is_tls() && incoming.uri().scheme == Scheme::Sips,
             is_first_hop: false,
+            is_pinned: false,
         };
         dialog.retarget_by_request(incoming);
         dialog
@@ -110,6 +113,7 @@ impl Dialog {
             flow: response.flow,
             is_secure: fallback.is_some_and(is_sips),
             is_first_hop: false,
+            is_pinned: false,
         };
         dialog.retarget_by_response(response);
         (!dialog.target.is_empty()).then_some(dialog)
@@ -185,13 +189,14 @@ impl Dialog {
     }
 
     fn hop(&self) -> Result<Hop, String> {
-        if self.flow.is_inner() {
+        if self.flow.is_inner() || (self.is_pinned && !self.flow.is_reliable() && !self.is_secure) {
             return Ok(Hop::over(self.flow));
         }
         let first = self.first_route().map_or(&*self.target, |route| route.as_str());
         let hop = Hop::on_the_way(first, self.is_secure || is_sips(&self.target))?;
         let seed = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.call_id);
-        let dialog = InDialog { flow: self.flow, is_connected: self.is_first_hop, seed };
+        let is_connected = self.is_first_hop || (self.is_pinned && self.flow.is_reliable());
+        let dialog = InDialog { flow: self.flow, is_connected, seed };
         Ok(Hop { dialog: Some(dialog), ..hop })
     }
 

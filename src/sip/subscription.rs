@@ -200,6 +200,10 @@ impl Subscription {
         }
     }
 
+    pub fn pin(&mut self) {
+        self.dialog.is_pinned = true;
+    }
+
     pub fn want_notify(&mut self) {
         self.due = self.due.max(Due::Changes);
     }

@@ -40,7 +40,8 @@ pub(super) fn defaults() -> Settings {
         controlling: None,
         require_authorisation: false,
         token_key: None,
-        digest: Algorithm::ALL.into(),
+        // SIPp, like other older clients, reads only the first challenge and knows only MD5.
+        digest: vec![Algorithm::Md5, Algorithm::Sha256],
         max_affiliations: 1000,
         max_group_calls: 100,
         max_private_calls: 100,

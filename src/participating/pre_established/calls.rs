@@ -351,8 +351,9 @@ impl Session {
         let uses_all = self.terms.lines.len() == 2 && terms.floor.is_some();
         let message = Message { streams: (!uses_all).then_some(streams), ..call.connect.clone() };
         self.media.bridge.hold_floor_control(home.now(), true);
-        self.control.send(home, &mut *self.media.bridge, message);
+        // The client may ask for the floor the moment that it has the Connect.
         self.take_terms(home, End::Far, terms);
+        self.control.send(home, &mut *self.media.bridge, message);
     }
 
     pub fn handle_control(&mut self, home: &mut Home, datagram: &[u8]) {

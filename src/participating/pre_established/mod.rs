@@ -131,22 +131,15 @@ impl Session {
     pub fn route(&self, home: &Home) -> Option<Route> {
         let invite = &self.invite;
         let contact = Identity::parse(invite.address(Name::Contact)?.uri.as_str()).ok()?;
-        match invite.list(Name::Via).count() {
-            _ if !self.is_trusted => {
-                Some(home.route_to(&contact, &self.address, Way::Over(invite.flow)))
-            }
-            1 if invite.flow.is_reliable() => {
-                Some(home.route_to(&contact, &self.address, Way::Over(invite.flow)))
-            }
-            1 => Some(home.route_to(&contact, &self.address, Way::To(contact.as_str().into()))),
-            // It has come through proxies.
-            _ => home
-                .cx
-                .sip
-                .next_hop
-                .as_ref()
-                .map(|_| home.route_to(&self.address, &self.address, Way::Usual)),
-        }
+        let is_direct = invite.list(Name::Via).count() == 1;
+        let (uri, way) = if !self.is_trusted || (is_direct && invite.flow.is_reliable()) {
+            (&contact, Way::Over(invite.flow))
+        } else if is_direct {
+            (&contact, Way::To(contact.as_str().into()))
+        } else {
+            (home.cx.sip.next_hop.as_ref().map(|_| &self.address)?, Way::Usual)
+        };
+        Some(home.route_to(uri, &self.address, way))
     }
 
     pub fn handle_event(&mut self, home: &mut Home, tag: Tag, event: Event) {

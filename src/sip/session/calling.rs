@@ -7,7 +7,7 @@ use super::{Established, Face, Session, prack, rseq, sdp_in};
 use crate::sip::Method;
 use crate::sip::body::{Body, SDP};
 use crate::sip::deviation::{Deviations, MISSING_HEADER};
-use crate::sip::dialog::{Dialog, Envelope};
+use crate::sip::dialog::{Dialog, Envelope, Way};
 use crate::sip::event::Event;
 use crate::sip::io::Io;
 use crate::sip::link::{Branch, Command, Failure, Incoming, Input, Outgoing, Tag};
@@ -138,6 +138,12 @@ impl Calling {
         is_wanted && (is_too_brief || self.credentials.is_some())
     }
 
+    fn dialog_from(&self, response: &Response) -> Option<Dialog> {
+        let mut dialog = Dialog::as_caller(response, Some(&self.envelope.uri))?;
+        dialog.is_pinned = matches!(self.envelope.way, Way::Over(_));
+        Some(dialog)
+    }
+
     fn early_with(&self, remote_tag: &str) -> Option<usize> {
         self.early.iter().position(|early| early.dialog.remote_tag.eq_ignore_ascii_case(remote_tag))
     }
@@ -145,7 +151,7 @@ impl Calling {
     fn handle_provisional(&mut self, io: &mut Io, response: Box<Response>) {
         let is_new = !response.to_tag.is_empty() && self.early_with(&response.to_tag).is_none();
         if is_new && self.early.len() < MAX_EARLY_DIALOGS {
-            let dialog = Dialog::as_caller(&response, Some(&self.envelope.uri));
+            let dialog = self.dialog_from(&response);
             self.early.extend(dialog.map(|dialog| Early {
                 dialog,
                 rseq: None,
@@ -173,7 +179,7 @@ impl Calling {
     }
 
     fn handle_success(&mut self, io: &mut Io, response: Box<Response>) -> Session {
-        let Some(mut dialog) = Dialog::as_caller(&response, Some(&self.envelope.uri)) else {
+        let Some(mut dialog) = self.dialog_from(&response) else {
             return self
                 .end(io, Event::Unanswered(Failure::Transport("the 2xx makes no dialog".into())));
         };

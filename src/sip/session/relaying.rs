@@ -8,6 +8,12 @@ use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
 use crate::sip::write::Content;
 
+impl Established {
+    pub fn pin(&mut self) {
+        self.dialog.is_pinned = true;
+    }
+}
+
 impl Agent {
     /// For an INVITE that was taken and supports 100rel: provisional responses go reliably, and the
     /// 200 waits for their PRACK.
@@ -38,7 +44,7 @@ impl Agent {
     /// Returns whether a re-INVITE was under way. It then still ends in an answer or a refusal.
     pub fn cancel_offer(&mut self, tag: Tag) -> bool {
         let mut was_under_way = false;
-        self.in_dialog(tag, |session: &mut Established, io| {
+        self.in_dialog(tag, |session, io| {
             was_under_way = session.offer_out.as_ref().is_some_and(|offer| offer.is_followed);
             session.cancel_reinvite(io);
         });

@@ -98,7 +98,7 @@ impl Phone {
         )
     }
 
-    fn note_server(&mut self, message: &Message) {
+    pub fn note_server(&mut self, message: &Message) {
         let value = |start| message.body.split_once(start)?.1.split_whitespace().next();
         [self.speech_server, self.floor_server] = ["m=audio ", "m=application "]
             .map(|line| Some(format!("{}:{}", value("c=IN IP4 ")?, value(line)?).parse().unwrap()));

@@ -2,5 +2,6 @@
 
 mod calls;
 mod floor;
+mod participating;
 mod site;
 mod speech;

@@ -35,7 +35,7 @@ impl Site {
         names.map(|name| self.phone(name))
     }
 
-    fn sip(&self) -> SocketAddr {
+    pub fn sip(&self) -> SocketAddr {
         self.loopback.port(5060).into()
     }
 

@@ -38,6 +38,11 @@ impl Lab {
         self.server = serve(self.transport, &self.host, environment);
     }
 
+    /// The same with the configuration that has a participating function.
+    pub fn serve_clients(&mut self, environment: &[(&str, &str)]) {
+        self.server = serve_files(&["participating.toml"], &self.host, environment);
+    }
+
     /// Plays a scenario that waits for a request, where the server looks for `user`.
     pub fn at(&self, user: &str, scenario: &str, settings: &[Setting]) -> Sipp {
         let local = self.host.port(match user {
@@ -115,7 +120,11 @@ fn shipped(name: &str) -> PathBuf {
 
 fn serve(transport: Transport, host: &Loopback, environment: &[(&str, &str)]) -> Daemon {
     let users = if transport == Transport::Udp { "users-udp.toml" } else { "users-tcp.toml" };
-    let files = ["mcpttd.toml", users].map(|name| fs::read_to_string(shipped(name)).unwrap());
+    serve_files(&["mcpttd.toml", users], host, environment)
+}
+
+fn serve_files(names: &[&str], host: &Loopback, environment: &[(&str, &str)]) -> Daemon {
+    let files: Vec<_> = names.iter().map(|it| fs::read_to_string(shipped(it)).unwrap()).collect();
     let mut command = mcpttd();
     command.env("MCPTTD__SIP__LISTEN", host.port(0).to_string()).env("MCPTTD__SIP__T1", "30s");
     // Users take the scenarios as models, so these must not bend the standard.

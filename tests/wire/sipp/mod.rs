@@ -26,6 +26,7 @@ mod group_call;
 mod instance;
 mod lab;
 mod manual;
+mod participating;
 mod priority;
 mod refusals;
 mod services;

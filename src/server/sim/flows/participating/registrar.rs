@@ -211,6 +211,27 @@ fn an_authenticated_client_calls_as_itself_whatever_it_claims() {
 }
 
 #[test]
+fn a_client_behind_a_nat_gets_every_request_where_it_sends_from() {
+    guarded().run_lossless(|lab| {
+        let [alice, bob] = lab.users(["alice", "bob"]);
+        let hidden = format!("Contact: <sip:ue@127.0.0.1:9>;{TAGS}");
+        authenticated(ALICE, || register(&alice).set_header(&hidden)).gets(200);
+        authenticated(["bob", "builder"], || register(&bob).set_header(&hidden)).gets(200);
+        let call = authenticated(ALICE, || via_pf(alice.call("fire")).set_header(&hidden)).send();
+        let invited = bob.invited().respond(200).set_header(&hidden).send();
+        invited.receives("ACK");
+        let call = call.established();
+        let watch = || alice.request("SUBSCRIBE").to(&call.target()).header("Event: conference");
+        let roster = authenticated(ALICE, || watch().set_header(&hidden)).send();
+        roster.receives("NOTIFY");
+        invited.hang_up();
+        assert_eq!(call.receives("BYE").uri(), "sip:ue@127.0.0.1:9");
+        roster.receives("NOTIFY");
+        assert!(lab.sent().iter().all(|message| message.flow.remote.port() != 9));
+    });
+}
+
+#[test]
 fn register_and_refer_are_announced_and_taken_only_with_a_participating_function() {
     served().run(|lab| {
         let ok = lab.user("alice").request("OPTIONS").to(PF).gets(200);
