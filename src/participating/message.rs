@@ -7,6 +7,7 @@ use super::request::Controller;
 use crate::directory::Right;
 use crate::floor::bridge::End;
 use crate::mcptt::identity::GroupId;
+use crate::mcptt::regroup::MEDIA_TYPE as REGROUP;
 use crate::mcptt::tags::{ICSI, address_to_mcptt};
 use crate::mcptt::warning::{MAY_NOT_CREATE_REGROUP, MAY_NOT_REMOVE_REGROUP, NO_CONTROLLER};
 use crate::mcptt::xml::Element;
@@ -18,7 +19,6 @@ use crate::sip::refusal::Refusal;
 use crate::sip::write::Content;
 
 const CLAUSE: &str = "TS 24.379 12.1.2";
-const REGROUP: &str = "application/vnd.3gpp.mcptt-regroup+xml";
 
 /// A MESSAGE that waits for the response to ours.
 pub(super) struct Forwarded {
