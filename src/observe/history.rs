@@ -193,6 +193,13 @@ impl History {
         self.keep(record);
     }
 
+    pub fn replace_leg(&mut self, call: Tag, old: &str, new: &str) {
+        let legs = self.live.get_mut(&call).into_iter().flat_map(|it| &mut Arc::make_mut(it).legs);
+        if let Some((call_id, _)) = legs.rev().find(|(call_id, _)| **call_id == *old) {
+            *call_id = shown(new);
+        }
+    }
+
     pub fn live_tags(&self) -> Vec<Tag> {
         self.live.keys().copied().collect()
     }

@@ -68,6 +68,11 @@ impl Journal {
         self.events.push_back((at, Event::Note(note)));
     }
 
+    /// Has the record of each call name the second Call-ID in place of the first.
+    pub fn relayed(&mut self, dialogs: &[(Tag, [bytestring::ByteString; 2])]) {
+        dialogs.iter().for_each(|(call, [old, new])| self.history.replace_leg(*call, old, new));
+    }
+
     pub fn refused(&mut self, at: SystemTime, mut refused: Refused, about: Option<&About>) {
         // The headers and bodies of its response are on the tape already, and may be large.
         let full = &refused.refusal;

@@ -181,7 +181,13 @@ impl Home {
     fn route_of(&self, Binding { fact, flow }: &Binding) -> Option<Route> {
         let mut route = match (&fact.source, &self.cx.sip.next_hop) {
             (BindingSource::Client { contact, first_hop, path, .. }, _) => {
-                let way = flow.map_or_else(|| Way::To(first_hop.as_str().into()), Way::Over);
+                let way = match *flow {
+                    Some(flow) if flow.is_reliable() => {
+                        Way::Connected(flow, first_hop.as_str().into())
+                    }
+                    Some(flow) => Way::Over(flow),
+                    None => Way::To(first_hop.as_str().into()),
+                };
                 let mut route = self.route_to(contact, &fact.identity, way);
                 path.iter().for_each(|value| _ = route.headers.add(Name::Route, value));
                 route

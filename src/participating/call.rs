@@ -22,7 +22,7 @@ use crate::sip::body::{Body, Part, SDP};
 use crate::sip::deviation::Deviations;
 use crate::sip::event::Event;
 use crate::sip::link::{Incoming, Tag};
-use crate::sip::message::{Request, Response};
+use crate::sip::message::{Message, Request, Response};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
@@ -62,6 +62,16 @@ struct Setup {
 
 pub(super) fn setup_deadline(home: &Home) -> Instant {
     home.now() + home.cx.settings.invite_timeout + PATIENCE
+}
+
+/// Has the record of a call of our own controlling function show the dialog `near` with the client, in
+/// place of the one in which that function has sent `focus`.
+fn show_client(home: &mut Home, focus: &Message, near: Tag) {
+    let contact = focus.address(Name::Contact).filter(|_| focus.flow.is_inner());
+    let call = contact.and_then(|contact| Tag::parse(contact.uri.user.rsplit('-').next()?));
+    let call_ids = || [focus.call_id.clone(), home.agent.call_id(near).into()];
+    let relayed = call.map(|call| (call, call_ids()));
+    home.news.relayed.extend(relayed);
 }
 
 impl Setup {
@@ -166,6 +176,7 @@ impl Call {
         let face = Face { contact, identity: Default::default() };
         let near = home.agent.invite(route.envelope, face, with_sdp(content, offer));
         let setup = Box::new(Setup { is_unconfirmed, ..*Setup::new(home, &invite) });
+        show_client(home, &invite, near);
         Ok(Self { _permit, ..Self::new(name, [near, far], End::Far, path, setup) })
     }
 
@@ -299,6 +310,7 @@ impl Call {
         }
         if let Some((placing, ..)) = setup.placed {
             home.learn_focus(self.name, response, placing.envelope.way);
+            show_client(home, response, caller);
         }
         home.agent.answer(caller, acceptance(content, answer));
         Ok(())

@@ -181,7 +181,8 @@ impl Gate {
         deviations: &mut Deviations,
     ) -> Result<Verdict, Refusal> {
         let (cx, is_register) = (around.cx, incoming.is(Method::Register));
-        if !self.is_ours(cx, &incoming.uri()) && !(is_register && is_domain(cx, &incoming.uri())) {
+        let is_for_registrar = is_register && is_domain(cx, &incoming.uri());
+        if !is_for_registrar && !self.is_ours(cx, &incoming.uri()) {
             let cause = format!("this function's PSI is {}", self.function.psi);
             return Err(Refusal::new(404, "TS 24.379 6.3.7.1", cause));
         }

@@ -57,6 +57,8 @@ pub(crate) struct News {
     pub notes: Vec<Note>,
     /// What is known of each request that was refused, by Call-ID.
     pub refused: Vec<(ByteString, About)>,
+    /// Dialogs of a call that only lead to a client's own: the call, their Call-ID, and the client's.
+    pub relayed: Vec<(Tag, [ByteString; 2])>,
     /// The facts that have changed.
     pub facts: Vec<Fact>,
     /// The requests that have changed any.

@@ -256,6 +256,8 @@ pub(crate) enum Way {
     To(ByteString),
     /// Along a flow that is there already: a registered client's, or the one to another of our roles.
     Over(Flow),
+    /// Along a connection while it is open, and then to this URI.
+    Connected(Flow, ByteString),
 }
 
 impl Envelope {
@@ -268,6 +270,9 @@ impl Envelope {
             Way::Usual => self.next_hop(settings).unwrap_or(&self.uri),
             Way::To(uri) => uri,
             Way::Over(flow) => return Ok(Hop::over(*flow)),
+            Way::Connected(flow, uri) => {
+                return Ok(Hop { dialog: Hop::over(*flow).dialog, ..Hop::to(uri)? });
+            }
         };
         Hop::on_the_way(first, is_sips(&self.uri))
     }

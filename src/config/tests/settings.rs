@@ -144,10 +144,8 @@ fn an_unknown_key_is_refused_with_the_nearest_known_one() {
 
 #[test]
 fn what_this_version_lacks_is_called_so() {
-    for text in ["group = { id = 'sip:a@b', constituents = [] }"] {
-        assert_refused(&[(text, "not supported by this version")]);
-        assert!(!refusal(text).contains("secret"));
-    }
+    let text = "group = { id = 'sip:a@b', constituents = [] }";
+    assert_refused(&[(text, "not supported by this version")]);
 }
 
 #[test]

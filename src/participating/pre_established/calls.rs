@@ -189,7 +189,7 @@ impl Session {
 
     /// TS 24.379 6.3.2.1.7. While a call is being set up, the client does not know its identity.
     fn leave(&mut self, home: &mut Home, name: Option<Tag>) -> Result<(), Refusal> {
-        if !self.call.as_ref().is_some_and(|call| name.is_none_or(|name| name == call.name)) {
+        if self.call.as_ref().is_none_or(|call| name.is_some_and(|name| name != call.name)) {
             return Err(NO_SUCH_CALL.refusal("TS 24.379 6.3.2.1.7", "the session has no such call"));
         }
         self.control.stop();

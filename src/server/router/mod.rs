@@ -126,9 +126,10 @@ impl Router {
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
         self.follow_bindings(&done);
-        let (actor, News { notes, refused, facts, causes }) =
+        let (actor, News { notes, refused, relayed, facts, causes }) =
             (done.id, std::mem::take(&mut done.news));
         self.observer.notes(&self.cx, now, notes);
+        self.observer.journal.iter_mut().for_each(|journal| journal.relayed(&relayed));
         self.save_turn(actor, facts, &causes);
         for command in std::mem::take(&mut done.commands) {
             match command {

@@ -140,7 +140,7 @@ impl Calling {
 
     fn dialog_from(&self, response: &Response) -> Option<Dialog> {
         let mut dialog = Dialog::as_caller(response, Some(&self.envelope.uri))?;
-        dialog.is_pinned = matches!(self.envelope.way, Way::Over(_));
+        dialog.is_pinned = matches!(self.envelope.way, Way::Over(_) | Way::Connected(..));
         Some(dialog)
     }
 

@@ -81,7 +81,8 @@ fn talk(talker: &Phone, listener: &Phone) {
     talker.says(0..25);
     listener.plays(&ssrc, 0..25);
     talker.press(floor::RELEASE);
-    [talker, listener].map(|phone| phone.hears(floor::IDLE));
+    talker.hears(floor::IDLE);
+    listener.hears(floor::IDLE);
 }
 
 /// Connect and Disconnect are not repeated, however slow the machine is.
@@ -134,7 +135,8 @@ fn pre_established_sessions_carry_floor_control_and_speech_call_after_call() {
         caller.refer(&own, RESCUE);
         let identity = caller.acknowledge(CONNECT);
         callee.acknowledge(CONNECT);
-        [&caller, &callee].map(|phone| phone.hears(floor::IDLE));
+        caller.hears(floor::IDLE);
+        callee.hears(floor::IDLE);
         talk(&caller, &callee);
         talk(&callee, &caller);
         caller.refer(&own, &format!("{identity};method=BYE"));

@@ -211,7 +211,8 @@ fn an_emergency_in_a_carried_call_goes_through_in_both_directions() {
     served().run(|lab| {
         let [alice, bob] = ["alice", "bob"].map(|name| session_of(lab, name));
         refer(&alice, "prearranged", "fire", "").gets(200);
-        [&alice, &bob].map(|session| take_control(session, CONNECT));
+        take_control(&alice, CONNECT);
+        take_control(&bob, CONNECT);
         let upgrade = alice.reinvite().emergency(false).sdp("mc_implicit_request").gets(200);
         assert_eq!(
             (speech_port(&upgrade), upgrade.sdp("a=fmtp:MCPTT ")),

@@ -119,6 +119,21 @@ fn a_client_behind_a_proxy_is_reached_along_its_path() {
 }
 
 #[test]
+fn a_client_on_tcp_is_reached_over_its_connection_and_then_at_its_contact() {
+    served().run_lossless(|lab| {
+        let connected = lab.user_at("bob", "127.0.0.1:40000".parse().unwrap()).over_tcp();
+        let listening = lab.user("bob").over_tcp();
+        register(&connected).replace("127.0.0.1:40000", "127.0.0.1:5072").gets(200);
+        invitation(lab, "bob").send();
+        connected.invited().respond(486).send();
+        let closed = crate::sip::endpoint::Arrival::Closed(connected.flow());
+        lab.network().arrive(std::time::Duration::ZERO, closed);
+        invitation(lab, "bob").send();
+        assert_eq!(listening.invited().first().uri(), "sip:bob@127.0.0.1:5072;transport=tcp");
+    });
+}
+
+#[test]
 fn both_algorithms_and_each_form_of_the_username_authenticate() {
     guarded().run_lossless(|lab| {
         let alice = lab.user("alice");

@@ -132,6 +132,18 @@ fn the_correction_of_resource_priority_reaches_a_client_that_can_take_it() {
     });
 }
 
+#[test]
+fn the_record_of_a_call_has_the_dialogs_of_its_clients() {
+    served().set("http", "").run(|lab| {
+        let [alice, bob] = registered(lab, ["alice", "bob"]);
+        let alice = via_pf(alice.call("fire")).send();
+        let bob = bob.accepts();
+        let record = lab.network().router.journal().unwrap().live_calls().remove(0);
+        let call_ids: Vec<_> = record.legs.iter().map(|(call_id, _)| call_id.to_string()).collect();
+        assert_eq!(call_ids, [alice.call_id, bob.call_id]);
+    });
+}
+
 fn subscribe(call: &Dialog) -> Draft {
     call.user.request("SUBSCRIBE").to(&call.target()).header("Event: conference").header(FOREVER)
 }

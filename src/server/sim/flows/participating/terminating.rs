@@ -161,3 +161,23 @@ fn with_latching_an_invited_client_gets_a_bridge_that_knows_its_address() {
         assert_eq!(lab.plane().get().last_call().participant("bob").speech.address.port(), 29000);
     });
 }
+
+#[test]
+fn a_call_reaches_a_thousand_served_members_and_its_roster_the_caller() {
+    let names: Vec<_> = (0..999).map(|number| format!("user{number}")).collect();
+    let members: Vec<_> = names.iter().map(|name| id(name)).chain([id("alice")]).collect();
+    let setup = Setup::fire(&format!("min_to_start = 999\nmembers = {members:?}"));
+    let setup = names.iter().fold(setup, |setup, name| setup.user(name, "").serving(&[name]));
+    setup.serving(&["alice"]).run_lossless(|lab| {
+        let members: Vec<_> = names.iter().flat_map(|name| registered(lab, [name])).collect();
+        let alice = via_pf(lab.user("alice").call("fire")).send();
+        members.iter().for_each(|member| _ = member.accepts());
+        let watch = alice.user.request("SUBSCRIBE").header("Event: conference");
+        let roster = watch.to(&alice.established().target()).send().established();
+        let mut listed = 0;
+        while listed < 1000 {
+            listed += roster.receives("NOTIFY").raw.matches("<user ").count();
+        }
+        assert_eq!(listed, 1000);
+    });
+}
