@@ -45,6 +45,7 @@ mod iwf;
 mod mcptt;
 mod media;
 mod observe;
+mod participating;
 mod role;
 mod server;
 mod sip;

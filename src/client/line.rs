@@ -231,12 +231,15 @@ impl Line {
     }
 
     pub fn handle_speech(&mut self, source: SocketAddr, packet: &[u8]) {
-        let speech = self.remote.as_ref().map(|remote| &remote.speech);
-        let Some(speech) =
-            speech.filter(|it| self.since.is_some() && it.address.ip() == source.ip())
-        else {
+        let server = self.remote.as_ref().map(|remote| remote.speech.address.ip());
+        if self.since.is_none() || server != Some(source.ip()) {
             return;
-        };
+        }
+        if self.burst.is_ended_by(packet) {
+            self.report_burst();
+            self.burst.is_ahead = true;
+        }
+        let Some(Description { speech, .. }) = &self.remote else { return };
         let frames = self.burst.hear(packet, self.offered.iter().chain(&speech.formats));
         let sound =
             frames.map(|frames| Sound { codec: speech.codec.clone(), frames: frames.into() });
@@ -305,11 +308,16 @@ impl Line {
             match output {
                 floor::Output::Send(message) => self.ports.send_control(now, &message.write()),
                 floor::Output::Tell(report) => {
-                    if matches!(
-                        report.what,
-                        Happening::Taken | Happening::Idle | Happening::Granted
-                    ) {
+                    let is_over = match report.what {
+                        Happening::Taken => self.burst.is_announced,
+                        Happening::Idle => !self.burst.is_ahead,
+                        what => what == Happening::Granted,
+                    };
+                    if is_over {
                         self.report_burst();
+                    }
+                    if report.what == Happening::Taken {
+                        (self.burst.is_announced, self.burst.is_ahead) = (true, false);
                     }
                     self.outputs.push_back(Output::Tell(report));
                 }

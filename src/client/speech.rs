@@ -103,9 +103,19 @@ pub(super) struct Burst {
     last: Option<(u32, u16)>,
     pub packets: u64,
     pub lost: u64,
+    /// A Floor Taken has named its talker. The first packets may come before that does.
+    pub is_announced: bool,
+    /// It began while the end of the burst before it had not been announced yet.
+    pub is_ahead: bool,
 }
 
 impl Burst {
+    /// Whether a packet is from another source than the ones so far.
+    pub fn is_ended_by(&self, bytes: &[u8]) -> bool {
+        let sources = self.last.zip(RtpPacket::parse(bytes).ok());
+        sources.is_some_and(|((known, _), packet)| known != packet.ssrc())
+    }
+
     /// The frames in a packet, after silence for any that are missing. Late packets give none.
     pub fn hear<'a>(
         &mut self,

@@ -26,14 +26,6 @@ macro_rules! key {
 }
 pub(super) use key;
 
-/// Names that are reserved for features this version lacks: the scope, the name and the feature.
-const UNSUPPORTED: &[(&str, &str, &str)] = &[
-    ("", "participating", "the participating function"),
-    ("user", "password", "digest authentication"),
-    ("group", "constituents", "a temporary group"),
-    ("right", "regroup", "regrouping"),
-];
-
 /// The keys of one kind of table.
 pub(super) struct Keys<T: 'static> {
     /// The name of the table.
@@ -75,17 +67,8 @@ impl<T> Keys<T> {
     }
 
     fn unknown(&self, name: &str, node: &Node) -> ConfigError {
-        node.place.error(match unsupported(self.scope, name) {
-            Some(cause) => format!("{cause}; remove it"),
-            None => format!("unknown key; {}", suggestion(name, self.names())),
-        })
+        node.place.error(format!("unknown key; {}", suggestion(name, self.names())))
     }
-}
-
-/// Why `name` cannot be used yet, if it is reserved.
-pub(super) fn unsupported(scope: &str, name: &str) -> Option<String> {
-    let (.., feature) = UNSUPPORTED.iter().find(|row| (row.0, row.1) == (scope, name))?;
-    Some(format!("{feature} is not supported by this version"))
 }
 
 /// The known name nearest to `name`, and all the others too if even that one is far off.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
+pub(crate) use crate::directory::Secret;
 use crate::directory::TimeLimit;
 use crate::mcptt::identity::Identity;
 use crate::transport::ClientCertificates;
@@ -56,7 +57,10 @@ pub(crate) struct Advertised {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Controlling {
     pub psi: Identity,
+    pub non_controlling_psi: Identity,
     pub invite_timeout: Duration,
+    /// How long another system may be silent.
+    pub partner_timeout: Duration,
     /// `None` lets every trusted source speak for any user.
     pub peers: Option<Vec<Identity>>,
     /// TNG2.
@@ -151,20 +155,4 @@ pub(crate) struct Gms {
 pub(crate) struct Iwf {
     /// `None` only until the domain is known.
     pub psi: Option<Identity>,
-}
-
-/// A token or a password. It has no way to be printed.
-#[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Secret(pub(super) String);
-
-impl Secret {
-    pub fn expose(&self) -> &str {
-        &self.0
-    }
-}
-
-impl std::fmt::Debug for Secret {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Secret")
-    }
 }

@@ -36,24 +36,35 @@ impl Context {
 
     /// Addresses a request from us to a user. The error says why there is no way.
     pub(super) fn envelope(&self, user: &UserId) -> Result<Envelope, String> {
-        let (reach, mut way) = (self.directory.reach(user), Way::Usual);
-        let (uri, to) = match reach {
+        self.to_own_function(user).unwrap_or_else(|| self.envelope_outward(user))
+    }
+
+    /// Our IWF serves the users homed in it, and our participating function those with no other way.
+    fn to_own_function(&self, user: &UserId) -> Option<Result<Envelope, String>> {
+        let psi = match self.directory.user(user)?.reach {
+            Reach::Iwf => self.iwf.as_ref().ok_or("the IWF starts only with the server"),
+            Reach::Id => Ok(self.participating.as_ref()?),
+            _ => return None,
+        };
+        Some(psi.map_err(str::to_owned).map(|psi| Envelope {
+            uri: psi.as_str().into(),
+            from: self.settings.psi.as_str().into(),
+            to: psi.as_str().into(),
+            way: Way::Over(self.sip.inner_flow(InnerEnd::Controlling, None)),
+        }))
+    }
+
+    fn envelope_outward(&self, user: &UserId) -> Result<Envelope, String> {
+        let (uri, to) = match self.directory.reach(user) {
             Reach::Contact(contact) => (contact, &user.0),
             Reach::Participating(psi) => (psi, psi),
-            Reach::Iwf => {
-                way = Way::Over(self.sip.inner_flow(InnerEnd::Controlling, None));
-                self.iwf
-                    .as_ref()
-                    .map(|psi| (psi, psi))
-                    .ok_or("the IWF starts only with the server")?
-            }
             Reach::Id if self.sip.next_hop.is_some() => (&user.0, &user.0),
-            Reach::Id => return Err(
+            Reach::Id | Reach::Iwf => return Err(
                 "the user has no contact or participating function, and sip.next_hop is not set"
                     .to_owned(),
             ),
         };
-        let from = self.settings.psi.as_str().into();
+        let (from, way) = (self.settings.psi.as_str().into(), Way::Usual);
         Ok(Envelope { uri: uri.uri().without_headers().into(), from, to: to.as_str().into(), way })
     }
 

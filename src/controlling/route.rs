@@ -47,7 +47,17 @@ impl Target {
         };
         let session =
             || uri.user.strip_prefix(SESSION_PREFIX).map(|tag| Self::Session(Tag::parse(tag)));
-        named(uri.as_str()).or_else(|| named(without_params?)).or_else(session)
+        let non_controlling = || cx.is_non_controlling_psi(uri).then_some(Self::Service);
+        named(uri.as_str())
+            .or_else(|| named(without_params?))
+            .or_else(session)
+            .or_else(non_controlling)
+    }
+}
+
+impl Context {
+    pub(crate) fn is_non_controlling_psi(&self, uri: &Uri<'_>) -> bool {
+        self.is_named(&self.settings.non_controlling_psi, uri)
     }
 }
 

@@ -1,13 +1,17 @@
 //! Who exists and what they may do: users, groups, members and rights.
 
+mod account;
 pub(crate) mod facts;
 mod group;
 mod rights;
+pub(crate) mod served;
+pub(crate) mod temporary;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use self::account::{Account, Secret};
 pub(crate) use self::group::{Group, GroupKind, Member, Members, RequiredPolicy};
 pub(crate) use self::rights::{Right, Rights};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
@@ -51,6 +55,7 @@ pub(crate) struct User {
     pub answer_mode: AnswerMode,
     /// Rights withheld in every group.
     pub denied: Rights,
+    pub account: Account,
 }
 
 /// The controlling function of another system.
@@ -61,6 +66,8 @@ pub(crate) struct Partner {
     pub contact: Option<Identity>,
     /// Those that are homed there.
     pub groups: Vec<GroupId>,
+    /// Its INVITE for a group of ours is refused with the members, for it to invite them itself.
+    pub invites_directly: bool,
 }
 
 /// All users and groups. It never changes once built, so every actor reads it without a lock.
@@ -109,6 +116,10 @@ impl Directory {
 
     pub fn partners(&self) -> &[Partner] {
         &self.partners
+    }
+
+    pub fn partner(&self, psi: &Identity) -> Option<&Partner> {
+        self.partners.iter().find(|partner| partner.psi == *psi)
     }
 
     pub fn home_of(&self, group: &GroupId) -> Option<&Partner> {

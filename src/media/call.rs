@@ -149,6 +149,7 @@ impl Call {
 
     pub fn remove(&mut self, now: Instant, wire: &mut impl Wire, id: ParticipantId) {
         self.legs.remove(&id);
+        self.junction.iter_mut().for_each(|junction| junction.forget(id));
         self.fanouts.clear();
         if let Some(arbiter) = &mut self.arbiter {
             arbiter.remove(now, id);
@@ -166,6 +167,17 @@ impl Call {
             arbiter.set_priority(priority, by);
         }
         self.flush(wire);
+    }
+
+    /// `None` for a call without floor control.
+    pub fn with_arbiter<T>(
+        &mut self,
+        wire: &mut impl Wire,
+        act: impl FnOnce(&mut Arbiter) -> T,
+    ) -> Option<T> {
+        let outcome = self.arbiter.as_mut().map(act);
+        self.flush(wire);
+        outcome
     }
 
     pub fn set_voice(&mut self, voice: Voice) {

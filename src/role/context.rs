@@ -18,7 +18,10 @@ use crate::sip::uri::Uri;
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub psi: Identity,
+    pub non_controlling_psi: Identity,
     pub invite_timeout: Duration,
+    /// How long another system may be silent.
+    pub partner_timeout: Duration,
     /// Who may speak for other users. `None` lets every trusted source.
     pub peers: Option<Vec<Identity>>,
     /// TNG2.
@@ -39,6 +42,8 @@ impl Settings {
 #[derive(Clone)]
 pub(crate) struct Context {
     pub settings: Settings,
+    /// The PSI of the participating function, if there is one.
+    pub participating: Option<Identity>,
     pub sip: Arc<sip::Settings>,
     /// The PSI of the interworking function, if there is one.
     pub iwf: Option<Identity>,

@@ -59,10 +59,14 @@ pub(crate) struct News {
     pub reports: Vec<Report>,
     /// What is known of each request that was refused, by Call-ID.
     pub refused: Vec<(ByteString, About)>,
+    /// Dialogs of a call that only lead to a client's own: the call, their Call-ID, and the client's.
+    pub relayed: Vec<(Tag, [ByteString; 2])>,
     /// The facts that have changed.
     pub facts: Vec<Fact>,
     /// The requests that have changed any.
     pub causes: Vec<ServerId>,
+    /// It waits for the server to decide on a regroup.
+    pub needs_verdict: bool,
 }
 
 impl News {

@@ -127,12 +127,7 @@ impl Agent {
 
     /// Refuses an INVITE that was taken. If it has been answered since, this hangs up.
     pub fn refuse(&mut self, tag: Tag, refusal: &Refusal) {
-        let farewell = farewell(&refusal.cause);
-        self.with(tag, |session, io| match session {
-            Session::Calling(calling) => calling.hang_up(io, farewell),
-            Session::Established(session) => session.hang_up(io, refusal, farewell),
-            Session::Over => {}
-        });
+        self.end_with(tag, refusal, farewell(&refusal.cause));
     }
 
     /// Ends a session in whatever state it is. `why` goes to the peer.
@@ -159,9 +154,15 @@ impl Agent {
         });
     }
 
-    /// Sends INFO or MESSAGE once the dialog is confirmed, after those sent before.
+    /// Sends INFO, MESSAGE or OPTIONS once the dialog is confirmed, after those sent before.
     pub fn send_in_dialog(&mut self, tag: Tag, method: Method, content: Content) {
         self.in_dialog(tag, |session, _| session.enqueue(method, content));
+    }
+
+    /// Whether anything from [`Self::send_in_dialog`] has yet to get its final response.
+    pub fn has_requests_open(&self, tag: Tag) -> bool {
+        let session = self.sessions.get(&tag).map(|entry| &entry.machine);
+        matches!(session, Some(Session::Established(session)) if session.has_requests_open())
     }
 
     /// Accepts a SUBSCRIBE. Without Expires it lasts for `default_expires` seconds.
@@ -176,6 +177,12 @@ impl Agent {
         self.subscriptions.insert(subscribe.tag, Entry { machine, scheduled: None });
         self.with_subscription(subscribe.tag, |_, _| {});
         subscribe.tag
+    }
+
+    /// Has our requests in a dialog that the peer has begun go back the way that its own have come.
+    pub fn pin(&mut self, tag: Tag) {
+        self.in_dialog(tag, |session, _| session.pin());
+        self.with_subscription(tag, |subscription, _| subscription.pin());
     }
 
     /// Asks for [`Event::NotifyDue`] as soon as no NOTIFY is under way.
@@ -252,7 +259,7 @@ impl Agent {
         tag
     }
 
-    fn in_dialog(&mut self, tag: Tag, act: impl FnOnce(&mut Established, &mut Io)) {
+    pub(super) fn in_dialog(&mut self, tag: Tag, act: impl FnOnce(&mut Established, &mut Io)) {
         self.with(tag, |session, io| {
             if let Session::Established(session) = session {
                 act(session, io);
@@ -260,7 +267,7 @@ impl Agent {
         });
     }
 
-    fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
+    pub(super) fn with(&mut self, tag: Tag, act: impl FnOnce(&mut Session, &mut Io)) {
         let Some(Entry { machine: session, scheduled }) = self.sessions.get_mut(&tag) else {
             return;
         };

@@ -12,7 +12,12 @@ fn sound(frames: u8) -> Sound {
 
 impl Bench {
     fn speech_comes(&mut self, source: &str, sequence: u16, payload: &str) {
-        let packet = [&[0x80, 96], &sequence.to_be_bytes()[..], &[0; 8], &bytes(payload)].concat();
+        self.speech_of(0, source, sequence, payload);
+    }
+
+    fn speech_of(&mut self, ssrc: u8, source: &str, sequence: u16, payload: &str) {
+        let header = [&[0x80, 96], &sequence.to_be_bytes()[..], &[0; 7], &[ssrc]].concat();
+        let packet = [header, bytes(payload)].concat();
         let (name, source) = (self.wire().name.unwrap(), source.parse().unwrap());
         self.client(|client, now| client.handle_speech(now, name, source, &packet));
     }
@@ -101,4 +106,19 @@ fn a_burst_is_heard_frame_by_frame_with_a_lost_frame_for_each_gap() {
     bench.floor(IDLE, &[(8, &[0, 2])]);
     assert_eq!(bench.heard.concat(), bytes("4c0101010101 74 7c 4c0202020202"));
     assert_eq!(bench.events(), ["taken call=1", "heard call=1 lost=1 packets=2", "idle call=1"]);
+}
+
+#[test]
+fn speech_that_overtakes_its_floor_taken_or_the_idle_before_it_counts_for_its_own_burst() {
+    let mut bench = Bench::in_call(dial(CallKind::Prearranged));
+    bench.speech_of(7, SERVER, 1, "f4c0 4040 4040 40");
+    bench.floor(TAKEN, &[(8, &[0, 1])]);
+    bench.speech_of(7, SERVER, 2, "f4c0 4040 4040 40");
+    bench.speech_of(8, SERVER, 50, "f4c0 4040 4040 40");
+    bench.floor(IDLE, &[(8, &[0, 2])]);
+    bench.floor(TAKEN, &[(8, &[0, 3])]);
+    bench.speech_of(8, SERVER, 51, "f4c0 4040 4040 40");
+    bench.floor(IDLE, &[(8, &[0, 4])]);
+    let (taken, heard, idle) = ("taken call=1", "heard call=1 lost=0 packets=2", "idle call=1");
+    assert_eq!(bench.events(), [taken, heard, idle, taken, heard, idle]);
 }

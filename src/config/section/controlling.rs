@@ -18,7 +18,9 @@ pub(super) const KEYS: Keys<Controlling> = Keys {
     scope: "controlling",
     rows: &[
         key!(psi, uri::service),
+        key!(non_controlling_psi, uri::service),
         key!(invite_timeout, duration::finite),
+        key!(partner_timeout, duration::finite),
         key!(peers, |node: &Node| node.list(uri::identity)),
         key!(emergency_time_limit, duration::limit),
         Key {
@@ -40,6 +42,8 @@ pub(super) const PRIORITY_KEYS: Keys<ResourcePriority> = Keys {
 pub(super) fn defaults() -> Result<Controlling> {
     Ok(Controlling {
         psi: default_psi("controlling", DEFAULT_DOMAIN, &Place::Default)?,
+        non_controlling_psi: default_psi("ncf", DEFAULT_DOMAIN, &Place::Default)?,
+        partner_timeout: Duration::from_secs(6),
         invite_timeout: Duration::from_secs(30),
         peers: None,
         emergency_time_limit: TimeLimit::Infinite,
@@ -66,6 +70,9 @@ fn r_value(node: &Node) -> Result<String> {
 pub(super) fn complete(section: &mut Controlling, sip: &Sip, origins: &Origins<'_>) -> Result<()> {
     if origins.node("controlling.psi").is_none() {
         section.psi = default_psi("controlling", &sip.domain, origins.place("sip.domain"))?;
+    }
+    if origins.node("controlling.non_controlling_psi").is_none() {
+        section.non_controlling_psi = default_psi("ncf", &sip.domain, origins.place("sip.domain"))?;
     }
     priorities_differ(&section.resource_priority, origins)
 }

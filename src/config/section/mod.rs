@@ -3,6 +3,7 @@
 //! A new key takes a field, its default and a row in its section's `KEYS`. A new section takes a
 //! file like `limits.rs`, a field in `Config`, and a line in [`ROOT`] and in [`defaults`].
 
+mod constituent;
 mod controlling;
 mod floor;
 mod gms;
@@ -12,6 +13,7 @@ mod iwf;
 mod limits;
 mod media;
 mod member;
+mod participating;
 mod partner;
 mod roster;
 mod sip;
@@ -67,6 +69,7 @@ const ROOT: Keys<Config> = Keys {
         section!(sip),
         optional_section!(tls),
         section!(controlling),
+        optional_section!(participating),
         section!(media),
         section!(floor),
         section!(limits),
@@ -97,6 +100,7 @@ fn defaults() -> Result<Config> {
         sip: sip::defaults(),
         tls: None,
         controlling: controlling::defaults()?,
+        participating: None,
         media: media::defaults(),
         floor: floor::defaults(),
         limits: limits::defaults(),
@@ -144,6 +148,7 @@ pub(super) fn resolve(
         config.tls_places.extend(origins.node(&key).map(|node| (key, node.place.clone())));
     }
     roster.move_into(&mut config);
+    participating::complete(&mut config, &origins)?;
     Ok(config)
 }
 
@@ -183,6 +188,7 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(tls::KEYS.names())
         .chain(controlling::KEYS.names())
         .chain(controlling::PRIORITY_KEYS.names())
+        .chain(participating::KEYS.names())
         .chain(media::KEYS.names())
         .chain(floor::KEYS.names())
         .chain(limits::KEYS.names())
@@ -193,5 +199,6 @@ pub(super) fn key_names() -> impl Iterator<Item = &'static str> {
         .chain(partner::KEYS.names())
         .chain(user::KEYS.names())
         .chain(group::KEYS.names())
+        .chain(constituent::KEYS.names())
         .chain(member::KEYS.names())
 }

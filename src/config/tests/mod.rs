@@ -3,8 +3,10 @@
 mod directory;
 mod group_documents;
 mod layers;
+mod participating;
 mod round_trip;
 mod settings;
+mod temporary;
 mod typing;
 mod warnings;
 

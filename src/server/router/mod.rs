@@ -2,8 +2,11 @@
 
 mod fetching;
 mod orders;
+mod patching;
 mod radios;
+mod regrouping;
 mod state;
+mod users;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,9 +18,10 @@ use rand::rngs::StdRng;
 
 use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
+use self::patching::Patchwork;
 pub(crate) use self::radios::RadioState;
 use super::actors::{Actors, Done, Turn};
-use super::assemble::CAPABILITIES;
+use super::assemble::capabilities;
 use super::groups::Groups;
 use super::observer::{Events, Observer};
 use super::saving::Saving;
@@ -25,7 +29,9 @@ use crate::controlling::{self, Destination, GroupActor, PrivateCall, Target};
 use crate::directory::Group;
 use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
+use crate::mcptt::{info, regroup};
 use crate::observe::{About, FloorPacket, Journal};
+use crate::participating::Gate;
 use crate::role::{Actor, Context, Inbound, Mail, News, Order};
 use crate::sip::Method;
 use crate::sip::body::Body;
@@ -47,9 +53,12 @@ pub(super) struct Router {
     rng: StdRng,
     endpoint: Endpoint,
     groups: Groups,
+    patchwork: Patchwork,
     actors: Actors,
     /// The requests that wait for the document of a group.
     lobby: BTreeMap<ServerId, (GroupId, Box<Inbound>)>,
+    /// `None` without a participating function.
+    gate: Option<Gate>,
     observer: Observer,
     /// `None` if no state is kept.
     saving: Option<Saving>,
@@ -71,18 +80,23 @@ impl Router {
             Actors::default(),
             keeps_state.then(Saving::default),
         );
-        Self {
+        let mut router = Self {
             cx,
             trusted,
             rng,
             endpoint,
             groups,
+            patchwork: Patchwork::default(),
             actors,
             lobby: BTreeMap::new(),
+            gate: None,
             observer,
             saving,
             is_stopping: false,
-        }
+        };
+        router.note_all_groups();
+        router.rewire();
+        router
     }
 
     pub fn handle_arrival(&mut self, now: Instant, arrival: Arrival) {
@@ -122,10 +136,14 @@ impl Router {
     }
 
     pub fn handle_done(&mut self, now: Instant, mut done: Done) {
-        let (actor, News { notes, reports, refused, facts, causes }) =
+        self.follow_bindings(&done);
+        let (actor, News { notes, reports, refused, relayed, facts, causes, needs_verdict }) =
             (done.id, std::mem::take(&mut done.news));
+        let stirred =
+            self.actors.group_of(actor).filter(|_| self.patchwork.is_stirred_by(&notes)).cloned();
         self.observer.notes(&self.cx, now, notes);
         self.observer.reports(&self.cx, now, reports);
+        self.observer.journal.iter_mut().for_each(|journal| journal.relayed(&relayed));
         self.save_turn(actor, facts, &causes);
         for command in std::mem::take(&mut done.commands) {
             match command {
@@ -155,6 +173,10 @@ impl Router {
                     None,
                 );
             }
+        }
+        stirred.into_iter().for_each(|group| self.follow_constituent(&group));
+        if needs_verdict {
+            self.decide_regroup(now, actor);
         }
         self.dispatch(now);
     }
@@ -247,8 +269,9 @@ impl Router {
 
     fn handle_request(&mut self, now: Instant, incoming: &Incoming, is_merged: bool) {
         let mut deviations = incoming.deviations.clone();
-        let outcome =
-            CAPABILITIES.screen(incoming, is_merged, &self.cx.sip).and_then(|mut body| {
+        let outcome = capabilities(self.gate.is_some())
+            .screen(incoming, is_merged, &self.cx.sip)
+            .and_then(|mut body| {
                 deviations.extend(std::mem::take(&mut body.deviations));
                 deviations.verdict(self.cx.sip.strict)?;
                 match incoming.to_tag.is_empty() {
@@ -285,7 +308,12 @@ impl Router {
             return Err(shutting_down());
         }
         match incoming.method {
+            // With mcptt-info it asks the non-controlling function about a user.
+            Some(Method::Options) if body.find(info::MEDIA_TYPE).is_some() => {}
             Some(Method::Options) => return self.answer_options(now, incoming),
+            _ if self.is_for_users(incoming) => {
+                return self.route_to_user(now, incoming, body, deviations);
+            }
             Some(Method::Invite | Method::Message | Method::Subscribe | Method::Publish) => {}
             _ => return Err(Refusal::no_dialog()),
         }
@@ -305,15 +333,26 @@ impl Router {
         }
         let target = self.target_of(incoming).or_else(|| self.target_to_fetch(incoming));
         let target = target.ok_or_else(|| self.not_here(incoming))?;
-        let (destination, request) =
+        let (destination, mut request) =
             controlling::route(&self.cx, target, incoming.clone(), body, deviations)?;
+        if let Err(refusal) = self.check_not_around_gate(&request) {
+            self.turn_away(now, request, &refusal);
+            return Ok(());
+        }
+        let regroup =
+            request.body.find(regroup::MEDIA_TYPE).filter(|_| incoming.is(Method::Message));
+        if let Some(regroup) = regroup.filter(|_| request.aimed_at.is_none()).cloned() {
+            self.route_regroup(now, &regroup, request);
+            return Ok(());
+        }
         let actor = match destination {
             Destination::Group(id) if self.must_fetch(now, &id) => {
                 self.await_group(now, id, request);
                 return Ok(());
             }
             Destination::Group(id) => {
-                self.groups.get(&id).cloned().map(|group| self.actor_of(now, group))
+                let group = self.groups.get(&id).map(|named| self.taker_of(named, &mut request));
+                group.map(|group| self.actor_of(now, group))
             }
             Destination::PrivateCall => Some(self.start_actor(now, None)),
             // Its number may have passed to a user's actor since.
@@ -354,10 +393,13 @@ impl Router {
         self.actors.of_group(&group.id).unwrap_or_else(|| {
             self.follow_document(now, &group.id);
             let facts = self.groups.dormant.remove(&group.id);
-            let actor = self.start_actor(now, Some(group));
+            let patched = self.patchwork.involves(&group.id).then(|| self.patched(&group));
+            let actor =
+                self.start_actor(now, Some(patched.as_ref().map_or(group, |it| it.0.clone())));
             facts
                 .into_iter()
                 .for_each(|facts| self.actors.send(actor, Mail::Order(Order::Restore(facts))));
+            patched.into_iter().for_each(|it| self.actors.send(actor, Mail::Own(Box::new(it))));
             actor
         })
     }
@@ -392,7 +434,7 @@ impl Router {
             return Err(self.not_here(incoming));
         }
         let mut content = Content::default();
-        CAPABILITIES.describe(&mut content.headers);
+        capabilities(self.gate.is_some()).describe(&mut content.headers);
         self.reply(now, incoming, 200, &content);
         Ok(())
     }

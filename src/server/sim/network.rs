@@ -26,6 +26,9 @@ const DUPLICATION: f64 = 0.1;
 const MOST_LOSSES: u32 = 2;
 const LONGEST_DELAY_MICROS: u64 = 4000;
 
+/// The bodies that are only passed on, or whose schema is not among the reference data.
+const NO_SCHEMA: [&str; 3] = ["location", "floor-request", "regroup"];
+
 pub struct Network {
     pub router: Router,
     pub plane: Recorder,
@@ -84,7 +87,11 @@ fn new_router(
         } else {
             Arc::new(plane.clone())
         },
-        anchor: assemble::signalling_only(config),
+        anchor: if setup.uses_configured_plane {
+            assemble::signalling_only(config)
+        } else {
+            Arc::new(plane.clone())
+        },
         floor_events: Arc::new(move |call, event| {
             queue.lock().map(|mut queue| queue.push((call, event))).is_ok()
         }),
@@ -317,7 +324,9 @@ impl Network {
     pub fn xml_bodies(&self) -> BTreeSet<String> {
         let parts = self.sent.iter().flat_map(Text::parts);
         parts
-            .filter(|(name, _)| name.ends_with("+xml") && !name.contains("location"))
+            .filter(|(name, _)| {
+                name.ends_with("+xml") && !NO_SCHEMA.iter().any(|it| name.contains(it))
+            })
             .map(|(_, xml)| xml.to_owned())
             .collect()
     }

@@ -101,6 +101,11 @@ impl Gateway {
         }
     }
 
+    fn has_dropped_one(&self, reason: &str) {
+        let line = format!("mcpttd_media_drops_total{{reason=\"{reason}\"}} 1");
+        wait_for(&line, || self.http.ask("GET /metrics").text().contains(&line).then_some(()));
+    }
+
     /// Octet-aligned packets of one frame each (RFC 4867 4.4), all at once.
     fn talk(&self, to: SocketAddr, frames: &[Vec<u8>]) {
         for (number, frame) in (0..).zip(frames) {
@@ -141,13 +146,13 @@ fn a_radio_user_calls_talks_listens_upgrades_cancels_and_hangs_up_here_and_elsew
 
         // Without the floor, nothing passes.
         gateway.talk(speech, &Sounds::amr_frames()[..1]);
-        let dropped = r#"reason="not_talker"} 1"#;
-        wait_for("the packet to be dropped", || {
-            gateway.http.ask("GET /metrics").text().contains(dropped).then_some(())
-        });
+        gateway.has_dropped_one("not_talker");
         gateway.command(json!({"command": "press"}));
         gateway.told("granted");
         gateway.talk(speech, &Sounds::amr_frames());
+        // The order comes by another way, so we see that the relay has read what came after the speech.
+        gateway.rtp.send_to(b"end", speech).unwrap();
+        gateway.has_dropped_one("malformed");
         gateway.command(json!({"command": "release", "call": 1}));
         assert_eq!(gateway.told("taken")["party"], "sip:alice@example.org");
         assert_eq!(gateway.listen(speech), Sounds::amr_frames());

@@ -34,11 +34,7 @@ fn a_wrong_step_or_file_is_named_with_its_cause_before_anything_is_sent() {
         ("--emergency", "", "need a TARGET"),
         ("--server tel:+1", "", "--server: "),
         ("--token x", "", "--token goes with --register"),
-        (
-            "--script @steps",
-            "",
-            "steps:4: pres: unrecognized step 'pres' tip: a similar step exists: 'press'",
-        ),
+        ("--script @steps", "", "steps:4: pres: unrecognized step 'pres'"),
         ("", "bob: press", "no --user is sip:bob@example.org"),
         ("", "expect taken talker=bob", "`talker=bob` is not NAME=VALUE"),
         ("", "expect grant", "invalid value 'grant'"),

@@ -2,5 +2,7 @@
 
 mod calls;
 mod floor;
+mod participating;
+mod partners;
 mod site;
 mod speech;

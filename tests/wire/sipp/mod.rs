@@ -26,6 +26,8 @@ mod group_call;
 pub mod instance;
 mod lab;
 mod manual;
+mod participating;
+mod partners;
 mod priority;
 mod refusals;
 mod services;

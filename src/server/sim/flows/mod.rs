@@ -4,9 +4,11 @@ mod call;
 mod events;
 mod failover;
 mod operation;
+mod participating;
 mod priority;
 mod sip;
 mod sips;
+mod temporary;
 
 use super::{Dialog, Lab, PSI, SERVER, Setup, id};
 
