@@ -51,7 +51,7 @@ impl Host for Gateway {
     }
 
     fn envelope_to(&self, psi: &Identity) -> Option<Envelope> {
-        self.cx.to_known_function(psi, &self.user)
+        Some(self.cx.to_psi(psi, &self.user, None))
     }
 
     fn open_ports(

@@ -43,18 +43,12 @@ impl Bridge for Span {
         remote: Option<&Description>,
     ) -> Result<LocalMedia, MediaError> {
         self.free(now, end);
-        let local =
-            self.session.reserve(now, &Reservation::new(leg_of(end), signalling, remote))?;
-        if remote.is_none() {
-            self.session.expect_early(leg_of(end));
-        }
-        Ok(local)
+        self.session.reserve(now, &Reservation::new(leg_of(end), signalling, remote))
     }
 
     fn connect(&mut self, now: Instant, end: End, remote: &Description, offered: &[Format]) {
         self.now = now;
         self.session.change(now, &Participant::at(leg_of(end), &self.user, remote, offered));
-        self.session.handle_early(now, leg_of(end));
     }
 
     fn free(&mut self, now: Instant, end: End) {

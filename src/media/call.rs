@@ -142,6 +142,10 @@ impl Call {
         grant.unwrap_or_default()
     }
 
+    pub fn has_one_participant(&self) -> bool {
+        self.junction.is_none() && self.legs.len() == 1
+    }
+
     pub fn send_held(&mut self, wire: &mut impl Wire, id: ParticipantId) {
         self.arbiter.iter_mut().for_each(|arbiter| arbiter.send_held(id));
         self.flush(wire);

@@ -1,6 +1,6 @@
 //! Whose packet it is: the legs on one set of ports, by their remote addresses.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
@@ -11,8 +11,8 @@ use super::relay::SharedCall;
 use super::wire::Channel;
 use crate::floor::ParticipantId;
 
-/// How many floor control datagrams wait for a leg's SDP. The oldest go first.
-const MOST_EARLY: usize = 8;
+/// How many floor control datagrams wait for some leg's SDP. The oldest go first.
+const MOST_EARLY: usize = 16;
 
 /// Names a leg among those of all calls.
 pub(super) type LegKey = (u64, ParticipantId);
@@ -24,8 +24,9 @@ pub(super) struct Routes {
     by_address: [HashMap<SocketAddr, SmallVec<[LegKey; 1]>>; 2],
     /// What was found last, until an address changes. A set mostly has one talker at a time.
     latest: Option<(Channel, SocketAddr, Route)>,
-    /// The legs whose floor control may overtake their SDP, each with what has come meanwhile.
-    early: Vec<(LegKey, Vec<(SocketAddr, Bytes)>)>,
+    /// The legs whose floor control may overtake their SDP, and what has come meanwhile.
+    expected: HashSet<LegKey>,
+    early: Vec<(SocketAddr, Bytes)>,
 }
 
 struct Leg {
@@ -64,27 +65,32 @@ impl Routes {
 
     /// Floor control that may be this leg's is kept from now on, until [`Self::take_early`].
     pub fn expect(&mut self, key: LegKey) {
-        self.early.push((key, Vec::new()));
+        self.expected.insert(key);
     }
 
     /// Returns whether a floor control datagram is kept for a leg that is not ready for it.
     pub fn keep_early(&mut self, source: SocketAddr, bytes: &[u8]) -> bool {
         let owner = self.by_address[Channel::Floor as usize].get(&source).and_then(|it| it.first());
-        let mut is_kept = false;
-        for (_, kept) in self.early.iter_mut().filter(|(key, _)| owner.is_none_or(|it| it == key)) {
-            kept.drain(..kept.len().saturating_sub(MOST_EARLY - 1));
-            kept.push((source, Bytes::copy_from_slice(bytes)));
-            is_kept = true;
+        let is_kept = owner.map_or(!self.expected.is_empty(), |it| self.expected.contains(it));
+        if is_kept {
+            self.early.drain(..self.early.len().saturating_sub(MOST_EARLY - 1));
+            self.early.push((source, Bytes::copy_from_slice(bytes)));
         }
         is_kept
     }
 
     /// What has come from the leg's floor control address.
     pub fn take_early(&mut self, key: LegKey) -> Vec<Bytes> {
+        if !self.expected.remove(&key) {
+            return Vec::new();
+        }
         let remote = self.legs.get(&key).and_then(|leg| leg.remotes[Channel::Floor as usize]);
-        let kept = self.early.extract_if(.., |(own, _)| *own == key).flat_map(|(_, kept)| kept);
-        let own = kept.filter(|(source, _)| remote.is_some_and(|it| it.in_use == *source));
-        own.map(|(_, bytes)| bytes).collect()
+        let is_own = |(source, _): &mut (_, _)| remote.is_some_and(|it| it.in_use == *source);
+        let own = self.early.extract_if(.., is_own).map(|(_, bytes)| bytes).collect();
+        if self.expected.is_empty() {
+            self.early.clear();
+        }
+        own
     }
 
     /// Whether some leg has one of these addresses.

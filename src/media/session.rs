@@ -5,6 +5,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+
 use super::call::Call;
 use super::lock;
 use super::relay::{Shared, SharedCall};
@@ -25,6 +27,8 @@ pub(super) struct Session {
     legs: HashMap<ParticipantId, Leg>,
     /// The sets that this call holds, by index.
     held: BTreeMap<usize, Held>,
+    /// Floor control that has overtaken its SDP and waits for a second participant, and since when.
+    early: Vec<(Instant, ParticipantId, Bytes)>,
 }
 
 struct Leg {
@@ -43,7 +47,7 @@ struct Held {
 
 impl Session {
     pub fn new(shared: Arc<Shared>, call: Arc<SharedCall>) -> Self {
-        Self { shared, call, legs: HashMap::new(), held: BTreeMap::new() }
+        Self { shared, call, legs: HashMap::new(), held: BTreeMap::new(), early: Vec::new() }
     }
 
     /// Legs on one set are told apart by their remote addresses, and one system call serves them all.
@@ -134,22 +138,30 @@ impl Session {
         } else if port.routes().is_shadowed((self.call.number, id)) {
             tracing::warn!(%user, "another leg on the same ports has the same address, so this one can only listen");
         }
-        self.with_call(now, |call, wire| call.admit(now, wire, participant, port, addresses))
+        let grant =
+            self.with_call(now, |call, wire| call.admit(now, wire, participant, port, addresses));
+        self.handle_early(now, id);
+        grant
     }
 
     /// A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
-    pub fn expect_early(&self, id: ParticipantId) {
-        self.legs.get(&id).iter().for_each(|leg| leg.port.routes().expect((self.call.number, id)));
-    }
-
-    pub fn handle_early(&self, now: Instant, id: ParticipantId) {
+    ///
+    /// The first to answer is added just before the caller is. What it has sent waits for that, since it
+    /// would be denied the floor for being alone.
+    fn handle_early(&mut self, now: Instant, id: ParticipantId) {
         let Some(leg) = self.legs.get(&id) else { return };
+        let mut waiting = std::mem::take(&mut self.early);
+        waiting.retain(|(at, ..)| *at == now);
         // Under the call's lock, so that nothing that comes later overtakes them.
-        self.with_call(now, |call, wire| {
+        self.early = self.with_call(now, |call, wire| {
             let early = leg.port.routes().take_early((self.call.number, id));
-            for bytes in early {
-                let _ = call.handle_packet(now, wire, id, Channel::Floor, &bytes);
+            waiting.extend(early.into_iter().map(|bytes| (now, id, bytes)));
+            if !call.has_one_participant() {
+                for (_, id, bytes) in waiting.drain(..) {
+                    let _ = call.handle_packet(now, wire, id, Channel::Floor, &bytes);
+                }
             }
+            waiting
         });
     }
 
@@ -200,6 +212,9 @@ impl FloorSession for Session {
             .or_insert_with(|| Held { port: port.clone(), peers: HashMap::new() });
         *held.peers.entry(peer).or_default() += 1;
         port.routes().insert((self.call.number, id), self.call.clone(), peer.map(|peer| peer.ip()));
+        if reservation.remote[0].is_none() {
+            port.routes().expect((self.call.number, id));
+        }
         let speech_port = port.address.port();
         self.legs.insert(
             id,

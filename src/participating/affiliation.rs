@@ -405,7 +405,7 @@ impl Home {
         let mut content =
             self.to_owner(membership).with(publication.to_part(&membership.group, &self.user));
         content.headers.add(Name::Event, presence::EVENT).add(Name::Expires, seconds);
-        let envelope = self.to_controller(&membership.owner, &self.function.psi, None);
+        let envelope = self.cx.to_psi(&membership.owner, &self.function.psi, None);
         membership.publishing = Some(self.agent.request(Method::Publish, envelope, content));
     }
 
@@ -413,7 +413,7 @@ impl Home {
     fn follow(&mut self, membership: &mut Membership) {
         let mut content = self.to_owner(membership);
         content.headers.add(Name::Accept, presence::MEDIA_TYPE);
-        let envelope = self.to_controller(&membership.owner, &self.function.psi, None);
+        let envelope = self.cx.to_psi(&membership.owner, &self.function.psi, None);
         let face = self.plain_face(self.cx.sip.side_towards(&envelope));
         let interest = Interest { package: presence::EVENT, expires: FOREVER, content };
         membership.following = Following::By(self.agent.subscribe(envelope, face, interest));

@@ -13,7 +13,6 @@ use crate::mcptt::warning::Warning;
 use crate::role::{Context, News, Permit};
 use crate::sip::agent::Agent;
 use crate::sip::dialog::{Envelope, Way};
-use crate::sip::flow::{Flow, InnerEnd};
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
 use crate::sip::side::Side;
@@ -62,26 +61,6 @@ impl Home {
     pub fn plain_face(&self, side: Side<'_>) -> Face {
         let contact = format!("<{}:{side}>", side.scheme()).into();
         Face { contact, identity: self.function.psi.as_str().into() }
-    }
-
-    /// Addresses a request to the controlling function with this PSI. `client` is the flow of the
-    /// request that causes it.
-    pub fn to_controller(&self, psi: &Identity, from: &Identity, client: Option<Flow>) -> Envelope {
-        let (uri, to) = (psi.uri().without_headers().into(), psi.as_str().into());
-        let is_ours = self.cx.is_named(&self.cx.settings.psi, &psi.uri())
-            || self.cx.is_non_controlling_psi(&psi.uri());
-        let way = match self.cx.to_known_function(psi, from) {
-            _ if is_ours && !self.is_partner(psi) => {
-                Way::Over(self.cx.sip.inner_flow(InnerEnd::Other, client))
-            }
-            Some(known) => known.way,
-            None => Way::Usual,
-        };
-        Envelope { uri, from: from.as_str().into(), to, way }
-    }
-
-    fn is_partner(&self, psi: &Identity) -> bool {
-        self.cx.directory.partners().iter().any(|partner| partner.psi == *psi)
     }
 
     /// A share of `limits.calls`.

@@ -68,7 +68,7 @@ impl Forwarded {
         }
         (content.headers.address(Name::PAssertedIdentity, &request.address))
             .add(Name::PAssertedService, ICSI);
-        let envelope = home.to_controller(&psi, &request.address, Some(incoming.flow));
+        let envelope = home.cx.to_psi(&psi, &request.address, Some(incoming.flow));
         let tag = home.agent.request(Method::Message, envelope, content);
         Ok(Self { tag, incoming, to: End::Far, affiliates })
     }

@@ -73,7 +73,7 @@ pub(super) fn admit<T>(
     let asked = Asked(&incoming, wish.referred.as_ref());
     let (mut kind, mut controller) = (wish.kind, wish.controller.clone());
     let mut envelope = (controller.as_ref())
-        .map(|it| home.to_controller(&it.psi, &request.address, Some(incoming.flow)));
+        .map(|it| home.cx.to_psi(&it.psi, &request.address, Some(incoming.flow)));
     if let Some(name) = request.aimed_at {
         envelope = home.to_focus(name, &request.address, incoming.flow);
         let mapping = home.mapping(name).filter(|it| it.group.is_some() && envelope.is_some());
@@ -263,7 +263,7 @@ impl Placing {
         let info =
             Body::of(response).and_then(|body| Info::find(&body, &mut Deviations::default()));
         let Info { request_uri, session_type, .. } = info.ok().flatten().unwrap_or_default();
-        self.envelope = home.to_controller(&psi, &self.address, Some(self.client));
+        self.envelope = home.cx.to_psi(&psi, &self.address, Some(self.client));
         self.info.session_type = session_type.or(self.info.session_type);
         if let Some(group) = request_uri.filter(|_| self.info.request_uri.is_some()) {
             home.redirect_call(self.name, self.info.session_type, GroupId(group.clone()));

@@ -85,11 +85,17 @@ impl Context {
         self.to_function(group.and_then(|group| self.directory.home_of(group)), from, client)
     }
 
-    /// The same for the controlling function with this PSI, if that is ours or a partner's.
-    pub fn to_known_function(&self, psi: &Identity, from: &Identity) -> Option<Envelope> {
+    /// The same for the function with this PSI, which may be ours, a partner's or a stranger's.
+    pub fn to_psi(&self, psi: &Identity, from: &Identity, client: Option<Flow>) -> Envelope {
         let partner = self.directory.partners().iter().find(|partner| partner.psi == *psi);
-        (partner.is_some() || *psi == self.settings.psi)
-            .then(|| self.to_function(partner, from, None))
+        let is_ours = self.is_named(&self.settings.psi, &psi.uri())
+            || self.is_non_controlling_psi(&psi.uri());
+        let way = match partner.is_some() || is_ours {
+            true => self.to_function(partner, from, client).way,
+            false => Way::Usual,
+        };
+        let (uri, to) = (psi.uri().without_headers().into(), psi.as_str().into());
+        Envelope { uri, from: from.as_str().into(), to, way }
     }
 
     fn to_function(

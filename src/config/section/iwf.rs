@@ -18,12 +18,8 @@ pub(super) fn defaults() -> Iwf {
 pub(super) fn complete(config: &mut Config, origins: &Origins<'_>) -> Result<()> {
     let Some(iwf) = &mut config.iwf else { return Ok(()) };
     let usual = || default_psi("iwf", &config.sip.domain, origins.place("sip.domain"));
-    let psi = iwf.psi.insert(iwf.psi.clone().map_or_else(usual, Ok)?);
-    if psi.uri().has_same_user(&config.controlling.psi.uri()) {
-        let message =
-            "the two PSIs must differ in their user parts, by which a request picks its role";
-        return Err(origins.conflict(["iwf.psi", "controlling.psi"], message));
-    } else if config.http.is_none() {
+    iwf.psi = Some(iwf.psi.take().map_or_else(usual, Ok)?);
+    if config.http.is_none() {
         let message = "a gateway drives the IWF through the HTTP API; add an [http] section";
         return Err(origins.place("iwf").error(message).under("iwf"));
     }

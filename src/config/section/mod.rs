@@ -29,6 +29,7 @@ use super::input::Node;
 use super::input::group_document::Document;
 use super::keys::{Key, Keys};
 use super::output::table;
+use crate::mcptt::identity::{GroupId, UserId};
 
 /// The row for a section whose module, field and name are the same word.
 macro_rules! section {
@@ -149,7 +150,31 @@ pub(super) fn resolve(
     }
     roster.move_into(&mut config);
     participating::complete(&mut config, &origins)?;
-    Ok(config)
+    each_psi_names_one_thing(&config, &origins).map(|()| config)
+}
+
+/// A request picks its role by the PSI that it is sent to.
+fn each_psi_names_one_thing(config: &Config, origins: &Origins<'_>) -> Result<()> {
+    let Config { controlling, participating, iwf, directory, .. } = config;
+    let psis = [
+        ("controlling.psi", Some(&controlling.psi)),
+        ("controlling.non_controlling_psi", Some(&controlling.non_controlling_psi)),
+        ("participating.psi", participating.as_ref().and_then(|it| it.psi.as_ref())),
+        ("iwf.psi", iwf.as_ref().and_then(|it| it.psi.as_ref())),
+    ];
+    let psis: Vec<_> = psis.into_iter().filter_map(|(key, psi)| Some((key, psi?))).collect();
+    each(psis.iter().enumerate().map(|(at, &(key, psi))| {
+        if let Some(&(other, _)) = psis[..at].iter().find(|(_, other)| *other == psi) {
+            return Err(
+                origins.conflict([key, other], &format!("{key} and {other} are both {psi}"))
+            );
+        }
+        let is_taken = directory.group(&GroupId(psi.clone())).is_some()
+            || directory.user(&UserId(psi.clone())).is_some()
+            || directory.partners().iter().any(|partner| partner.psi == *psi);
+        let message = || format!("{psi} is also a group, a user or a partner; set another PSI");
+        if is_taken { Err(origins.place(key).error(message()).under(key)) } else { Ok(()) }
+    }))
 }
 
 pub(super) fn write(config: &Config) -> String {

@@ -10,7 +10,7 @@ use crate::config::input::Node;
 use crate::config::keys::{Keys, key};
 use crate::config::output::ToToml;
 use crate::config::value::{Keyword, at_least, boolean, duration, keyword, path, uri};
-use crate::mcptt::identity::{GroupId, Identity, UserId};
+use crate::mcptt::identity::Identity;
 use crate::participating::{Settings, TokenKey};
 use crate::sip::digest::Algorithm;
 
@@ -103,23 +103,12 @@ pub(super) fn complete(config: &mut Config, origins: &Origins<'_>) -> Result<()>
         return Ok(());
     };
     let fault = |key, message: String| Err(origins.place(key).error(message).under(key));
-    let psi = match &section.psi {
-        Some(psi) => psi,
-        None => {
-            let place = origins.place("sip.domain");
-            section.psi.insert(default_psi("participating", &sip.domain, place)?)
-        }
-    };
+    if section.psi.is_none() {
+        section.psi = Some(default_psi("participating", &sip.domain, origins.place("sip.domain"))?);
+    }
     let is_controller = |id: &Identity| {
         *id == controlling.psi || directory.partners().iter().any(|it| it.psi == *id)
     };
-    if is_controller(psi)
-        || directory.group(&GroupId(psi.clone())).is_some()
-        || directory.user(&UserId(psi.clone())).is_some()
-    {
-        let message = format!("{psi} is also a controlling function, a group or a user");
-        return fault("participating.psi", message);
-    }
     match &section.controlling {
         Some(named) if !is_controller(named) => fault(
             "participating.controlling",

@@ -2,6 +2,7 @@
 
 mod directory;
 mod group_documents;
+mod iwf;
 mod layers;
 mod participating;
 mod round_trip;

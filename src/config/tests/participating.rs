@@ -19,7 +19,7 @@ fn the_section_follows_the_domain_and_is_printed_without_secrets() {
 #[test]
 fn a_setting_that_cannot_work_is_refused() {
     assert_refused(&[
-        ("participating.psi = 'sip:controlling@example.org'", "is also a controlling function"),
+        ("participating.psi = 'sip:controlling@example.org'", "and controlling.psi are both"),
         ("participating.controlling = 'sip:cf@lab'", "nor the psi of a [[partner]]"),
         ("participating.digest = []", "\"MD5\" or both"),
         ("participating.token_key = 'no such file'", "cannot be read"),

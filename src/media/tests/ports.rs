@@ -332,3 +332,34 @@ fn the_sockets_mark_their_packets_with_the_dscp() {
         assert_eq!(socket2::SockRef::from(set.socket(channel)).tos_v4().unwrap(), 0b1000_1000);
     }
 }
+
+#[test]
+fn a_request_that_overtakes_the_answer_to_an_invitation_is_granted_once_the_caller_is_in() {
+    let site = Site::new(99, 20000..=20099, false);
+    let mut call = site.open();
+    let [(caller, calling), (callee, called)] = [1, 2].map(|n| {
+        let (speech, floor) = (socket(site.ip), socket(site.ip));
+        let mut participant = Participant::numbered(n);
+        participant.speech.address = speech.local_addr().unwrap();
+        participant.floor.as_mut().unwrap().address = floor.local_addr().unwrap();
+        let port = site.reserve(&mut *call, participant.id.0, None, 5060).unwrap();
+        (Client { speech, floor, server: LocalMedia::new(site.ip, port, port + 2) }, participant)
+    });
+    callee.send_floor(Kind::Request);
+    // The relay reads in rounds. When it has counted two packets in turn, it has read the request too.
+    for count in 1..=2 {
+        callee.speak(1);
+        while site.losses("stranger") < count {
+            std::thread::yield_now();
+        }
+    }
+    let now = Instant::now();
+    for participant in [called, calling] {
+        call.add(now, &participant);
+        call.answered(now, participant.id);
+    }
+    let first_but_idle = |client: &Client| {
+        std::iter::repeat_with(|| client.next_floor_message()).find(|&kind| kind != Kind::Idle)
+    };
+    assert_eq!([&callee, &caller].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
+}

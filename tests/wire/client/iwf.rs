@@ -19,6 +19,15 @@ struct Gateway {
     rtp: UdpSocket,
 }
 
+/// Where the group `fire` is homed.
+#[derive(Clone, Copy)]
+enum Home {
+    Here,
+    Elsewhere,
+    /// In the IWF, as a constituent of the other server's group `incident`, which has alice.
+    Regrouped,
+}
+
 /// An IWF with the user `radio`, and the server that has the group `fire`. They may be one.
 struct Lab {
     daemons: Vec<Daemon>,
@@ -28,23 +37,39 @@ struct Lab {
 }
 
 impl Lab {
-    fn start(is_group_elsewhere: bool, radio_keys: &str) -> Self {
+    fn start(home: Home, radio_keys: &str) -> Self {
         let hosts = [Loopback::claim(), Loopback::claim()];
         let [here, there] = hosts.each_ref().map(|host| host.port(5060));
         let server =
             |address| format!("[sip]\nlisten = '{address}'\nt1 = '30s'\nstrict = true\n{PATIENT}");
-        let group = format!(
-            "[[user]]\nid = 'sip:alice@example.org'\ncontact = 'sip:alice@{}'\n[[group]]\nid = 'sip:fire@example.org'\n{MEMBERS}\n",
+        let alice = format!(
+            "[[user]]\nid = 'sip:alice@example.org'\ncontact = 'sip:alice@{}'\n",
             hosts[0].port(5071)
         );
+        let group = format!("{alice}[[group]]\nid = 'sip:fire@example.org'\n{MEMBERS}\n");
         let radio = "[[user]]\nid = 'sip:radio@example.org'";
         let iwf = format!(
             "{}[iwf]\n[http]\nlisten = '127.0.0.1:0'\n{radio}\niwf = true\n{radio_keys}\n",
             server(here)
         );
-        let configs = match is_group_elsewhere {
-            false => vec![iwf + &group],
-            true => vec![
+        let configs = match home {
+            Home::Here => vec![iwf + &group],
+            Home::Regrouped => vec![
+                format!(
+                    "{iwf}[[partner]]\npsi = 'sip:controlling@{there}'\ngroups = ['sip:incident@example.org']\n\
+                     [[group]]\nid = 'sip:fire@example.org'\nmembers = ['sip:radio@example.org']\n\
+                     regrouped_into = 'sip:incident@example.org'"
+                ),
+                format!(
+                    "{}{alice}[[group]]\nid = 'sip:incident@example.org'\nmembers = ['sip:alice@example.org']\n\
+                     constituents = [{{ id = 'sip:fire@example.org', non_controlling = 'sip:ncf@{here}' }}]",
+                    server(there).replace(
+                        "[controlling]",
+                        &format!("[controlling]\npsi = 'sip:controlling@{there}'")
+                    )
+                ),
+            ],
+            Home::Elsewhere => vec![
                 format!(
                     "{iwf}[[partner]]\npsi = 'sip:controlling@{there}'\ngroups = ['sip:fire@example.org']"
                 ),
@@ -106,6 +131,13 @@ impl Gateway {
         wait_for(&line, || self.http.ask("GET /metrics").text().contains(&line).then_some(()));
     }
 
+    /// An order comes by another way, so we first see that the relay has read what follows the speech.
+    fn release_after_speech(&self, speech: SocketAddr) {
+        self.rtp.send_to(b"end", speech).unwrap();
+        self.has_dropped_one("malformed");
+        self.command(json!({"command": "release", "call": 1}));
+    }
+
     /// Octet-aligned packets of one frame each (RFC 4867 4.4), all at once.
     fn talk(&self, to: SocketAddr, frames: &[Vec<u8>]) {
         for (number, frame) in (0..).zip(frames) {
@@ -131,8 +163,8 @@ fn address_in(established: &Value) -> SocketAddr {
 
 #[test]
 fn a_radio_user_calls_talks_listens_upgrades_cancels_and_hangs_up_here_and_elsewhere() {
-    for is_group_elsewhere in [false, true] {
-        let mut lab = Lab::start(is_group_elsewhere, "");
+    for home in [Home::Here, Home::Elsewhere] {
+        let mut lab = Lab::start(home, "");
         let script = "expect taken party=radio\nexpect heard packets=20\ntalk @speech.awb\n\
                       expect priority priority=emergency party=radio\nexpect priority priority=normal\nexpect ended";
         let mut alice = lab.alice("--record @alice.awb", script);
@@ -150,10 +182,7 @@ fn a_radio_user_calls_talks_listens_upgrades_cancels_and_hangs_up_here_and_elsew
         gateway.command(json!({"command": "press"}));
         gateway.told("granted");
         gateway.talk(speech, &Sounds::amr_frames());
-        // The order comes by another way, so we see that the relay has read what came after the speech.
-        gateway.rtp.send_to(b"end", speech).unwrap();
-        gateway.has_dropped_one("malformed");
-        gateway.command(json!({"command": "release", "call": 1}));
+        gateway.release_after_speech(speech);
         assert_eq!(gateway.told("taken")["party"], "sip:alice@example.org");
         assert_eq!(gateway.listen(speech), Sounds::amr_frames());
         alice.event("played");
@@ -177,8 +206,8 @@ fn a_radio_user_calls_talks_listens_upgrades_cancels_and_hangs_up_here_and_elsew
 
 #[test]
 fn a_radio_user_is_called_here_and_from_elsewhere_once_a_gateway_is_there() {
-    for is_group_elsewhere in [false, true] {
-        let mut lab = Lab::start(is_group_elsewhere, "answer_mode = 'manual'");
+    for home in [Home::Here, Home::Elsewhere] {
+        let mut lab = Lab::start(home, "answer_mode = 'manual'");
         lab.alice("", "call fire\nexpect failed status=480 warnings=146").passes();
 
         lab.gateway.attach();
@@ -201,7 +230,7 @@ fn a_radio_user_is_called_here_and_from_elsewhere_once_a_gateway_is_there() {
 
 #[test]
 fn a_radio_user_affiliates_raises_an_alert_and_calls_a_user() {
-    let mut lab = Lab::start(false, "");
+    let mut lab = Lab::start(Home::Here, "");
     let mut alice = lab.alice("", "expect alert party=radio\nexpect alert-cancelled\nexpect incoming kind=private\nexpect ended");
     let gateway = &mut lab.gateway;
     gateway.attach();
@@ -223,7 +252,7 @@ fn a_radio_user_affiliates_raises_an_alert_and_calls_a_user() {
 
 #[test]
 fn a_wrong_order_gets_a_problem_that_says_why() {
-    let lab = Lab::start(false, "");
+    let lab = Lab::start(Home::Here, "");
     let (gateway, press) = (&lab.gateway, json!({"command": "press"}));
     gateway.send("POST", "/commands", &press).has_problem(409, "PUT it first");
     for (body, why) in [
@@ -245,4 +274,22 @@ fn a_wrong_order_gets_a_problem_that_says_why() {
         .http
         .ask(&format!("GET /api/v1/iwf/users/{}", encoded("alice")))
         .has_problem(404, "not homed in the IWF");
+}
+
+#[test]
+fn a_call_to_a_group_that_is_regrouped_at_a_partner_follows_the_302_and_carries_speech() {
+    let mut lab = Lab::start(Home::Regrouped, "");
+    let mut alice = lab.alice("--record @alice.awb", "expect taken party=radio\nexpect ended");
+    let gateway = &mut lab.gateway;
+    gateway.attach();
+    gateway.command(json!({"command": "call", "target": "sip:fire@example.org", "floor": true}));
+    let speech = address_in(&gateway.told("established"));
+    assert_eq!(alice.event("established")["group"], "sip:incident@example.org");
+    gateway.told("granted");
+    gateway.talk(speech, &Sounds::amr_frames());
+    gateway.release_after_speech(speech);
+    alice.event("heard");
+    gateway.command(json!({"command": "hang-up"}));
+    alice.passes();
+    lab.sounds.expect_intact("alice.awb");
 }

@@ -2,6 +2,7 @@
 
 mod calls;
 mod demo;
+mod handsets;
 mod iwf;
 mod judged;
 mod usage;

@@ -62,8 +62,8 @@ impl Drop for Process {
         let _ = self.child.kill();
         let _ = self.child.wait();
         if std::thread::panicking() {
-            let (stderr, messages) = (self.read("stderr"), self.read("messages"));
-            eprintln!("\n==== {}\n{stderr}\n{messages}", self.command);
+            let outputs = ["stdout", "stderr", "messages"].map(|name| self.read(name));
+            eprintln!("\n==== {}\n{}", self.command, outputs.join("\n"));
         }
     }
 }

@@ -48,8 +48,15 @@ pub(super) fn handle_invite(
     const CLAUSE: &str = "TS 24.379 10.1.1.4.2";
     let partner = home.cx.directory.home_of(&group);
     let named = home.ties.patch.branches.iter().find(|branch| branch.id == group);
+    // A function that we know by its address asserts the same user part in its own domain.
+    let is_its = |psi: &Identity, id: &Identity| {
+        let address = psi.uri().host.trim_matches(['[', ']']).parse();
+        psi == id
+            || (address == Ok(request.incoming.flow.remote.ip())
+                && psi.uri().has_same_user(&id.uri()))
+    };
     let is_known = |id: Identity| {
-        named.is_some_and(|it| it.non_controlling.as_ref() == Some(&id))
+        named.and_then(|it| it.non_controlling.as_ref()).is_some_and(|psi| is_its(psi, &id))
             || partner.is_some_and(|partner| partner.psi.uri().host == id.uri().host)
     };
     let is_local = request.incoming.flow.is_inner() && home.ties.local(&group).is_some();
