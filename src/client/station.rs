@@ -11,6 +11,7 @@ use rand::rngs::StdRng;
 
 use super::{Client, Host, Output, Profile};
 use crate::mcptt::identity::{Identity, UserId};
+use crate::mcptt::info::may_be_emergency;
 use crate::mcptt::info::{self, Info};
 use crate::mcptt::{LOCATION, conference, presence, resource_list};
 use crate::observe::{Happening, Report};
@@ -105,7 +106,8 @@ impl Station {
 
     pub fn new(settings: Settings, mut rng: StdRng) -> Self {
         let settings = Arc::new(settings);
-        let endpoint = Endpoint::new(settings.clone(), StdRng::from_rng(&mut rng));
+        let endpoint =
+            Endpoint::new(settings.clone(), StdRng::from_rng(&mut rng), may_be_emergency);
         let (clients, by_user, schedule, outputs) = Default::default();
         Self { settings, rng, endpoint, clients, by_user, schedule, outputs }
     }

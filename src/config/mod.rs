@@ -4,6 +4,7 @@
 //! were written. [`section`] applies the layers in order, through one table of keys per section.
 //! Each row of such a table names the reader in [`value`] that the key takes.
 
+mod allocator;
 mod error;
 mod input;
 mod keys;
@@ -102,6 +103,8 @@ impl Config {
         let mut config = section::resolve(&layers, &documents, running)?;
         config.paths = Some(paths.iter().map(|path| path.as_ref().to_owned()).collect());
         config.ignored.extend(layers.iter().filter_map(warnings::empty_file));
+        drop((layers, documents));
+        allocator::give_back();
         Ok(config)
     }
 

@@ -1,12 +1,14 @@
 //! A group, with what TS 24.481 keeps in its group document.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use super::temporary::Constituent;
 use super::{Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, UserId};
 use crate::mcptt::sdp::Codec;
+
+const LONGEST_WITHOUT_INDEX: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum GroupKind {
@@ -113,12 +115,27 @@ impl Member {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Members {
     list: Vec<Member>,
+    /// Empty for a short list, which is as quick to search and takes less room.
     index: HashMap<UserId, usize>,
 }
 
 impl Members {
     pub fn get(&self, id: &UserId) -> Option<&Member> {
-        self.index.get(id).map(|&at| &self.list[at])
+        match self.index.is_empty() {
+            true => self.list.iter().rfind(|member| member.id == *id),
+            false => self.index.get(id).map(|&at| &self.list[at]),
+        }
+    }
+
+    /// Has each ID that is spelt the same in many groups take up memory once.
+    pub(super) fn share_ids(&mut self, known: &mut HashSet<UserId>) {
+        for Member { id, .. } in &mut self.list {
+            match known.get(id) {
+                Some(other) if other.as_str() == id.as_str() => *id = other.clone(),
+                _ => drop(known.insert(id.clone())),
+            }
+        }
+        *self = std::mem::take(&mut self.list).into();
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &Member> + Clone {
@@ -127,7 +144,9 @@ impl Members {
 }
 
 impl From<Vec<Member>> for Members {
-    fn from(list: Vec<Member>) -> Self {
-        Self { index: list.iter().map(|member| member.id.clone()).zip(0..).collect(), list }
+    fn from(mut list: Vec<Member>) -> Self {
+        list.shrink_to_fit();
+        let indexed = if list.len() > LONGEST_WITHOUT_INDEX { &list[..] } else { &[] };
+        Self { index: indexed.iter().map(|member| member.id.clone()).zip(0..).collect(), list }
     }
 }

@@ -4,6 +4,9 @@
 //! access token or key material can never reach another user.
 
 use std::fmt::{Display, Write};
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
 
 use super::identity::{GroupId, Identity, UserId};
 use super::warning::CANNOT_DECRYPT;
@@ -314,6 +317,19 @@ fn unwrapped<'a>(
         _ => {}
     }
     Ok(inner.unwrap_or(element).text())
+}
+
+/// Whether a message seems to raise an emergency or an alert. This is for an overloaded server, which
+/// has no time to read the bodies of all requests. It also sees into the escaped body of a REFER.
+pub(crate) fn may_be_emergency(message: &[u8]) -> bool {
+    static NAMES: LazyLock<[Finder<'_>; 2]> =
+        LazyLock::new(|| ["emergency-ind", "alert-ind"].map(Finder::new));
+    let is_true = |word: &[u8]| matches!(word, b"1" | b"3E1" | b"3e1") || word.ends_with(b"true");
+    NAMES.iter().any(|name| {
+        let mut tags = name.find_iter(message);
+        let element = tags.next().zip(tags.next()).map(|(start, end)| &message[start..end]);
+        element.is_some_and(|it| it.split(|byte| !byte.is_ascii_alphanumeric()).any(is_true))
+    })
 }
 
 #[cfg(test)]

@@ -3,12 +3,12 @@
 #![expect(clippy::disallowed_methods, reason = "here the real clock comes in")]
 
 use std::future::poll_fn;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, yield_now};
 use tokio::time::{Sleep, sleep};
 
 use super::control::{Job, Written};
@@ -77,6 +77,7 @@ impl Driver {
                 self.router.stop();
             }
             let may_have_more = self.take_inputs(cx, now);
+            let has_backlog = self.router.handle_backlog(now, may_have_more);
             let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
             self.router.run_ready(now);
@@ -86,6 +87,10 @@ impl Driver {
                 return Poll::Ready(());
             }
             let has_started = self.start_write(now) | self.start_fetches();
+            if has_backlog && !may_have_more {
+                // Only so does the runtime look at the sockets and the clock, before we go on.
+                return pin!(yield_now()).poll(cx);
+            }
             if !may_have_more
                 && !has_run_job
                 && !has_started

@@ -47,6 +47,9 @@ use crate::sip::timer::earliest;
 use crate::sip::write::Content;
 use crate::xcap::Cache;
 
+/// How many requests that were put off are served before the sockets are read again.
+const TAKEN_UP_AT_ONCE: usize = 16;
+
 pub(super) struct Router {
     cx: Arc<Context>,
     trusted: Vec<IpNet>,
@@ -74,7 +77,8 @@ impl Router {
         keeps_state: bool,
         documents: Option<Cache>,
     ) -> Self {
-        let endpoint = Endpoint::new(cx.sip.clone(), StdRng::from_rng(&mut rng));
+        let endpoint =
+            Endpoint::new(cx.sip.clone(), StdRng::from_rng(&mut rng), info::may_be_emergency);
         let (groups, actors, saving) = (
             Groups::new(cx.directory.clone(), documents),
             Actors::default(),
@@ -107,6 +111,17 @@ impl Router {
         }
         self.endpoint.handle_arrival(now, arrival);
         self.dispatch(now);
+    }
+
+    /// While more messages are waiting to be read, new work is put off. Otherwise some of it is taken up.
+    /// Returns whether any is left.
+    pub fn handle_backlog(&mut self, now: Instant, is_behind: bool) -> bool {
+        self.endpoint.set_behind(is_behind);
+        if !is_behind && self.endpoint.has_backlog() {
+            (0..TAKEN_UP_AT_ONCE).for_each(|_| self.endpoint.take_up(now));
+            self.dispatch(now);
+        }
+        self.endpoint.has_backlog()
     }
 
     pub fn handle_floor_packet(&mut self, packet: FloorPacket) {

@@ -177,6 +177,7 @@ impl Router {
             ("malformed", tally.malformed),
             ("stray", tally.stray),
             ("unsent", tally.unsent),
+            ("overload", tally.shed),
             ("uncaptured", self.observer.uncaptured),
         ];
         gauges

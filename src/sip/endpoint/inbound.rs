@@ -9,6 +9,7 @@ use std::time::Instant;
 use bytes::Bytes;
 use rand::RngExt;
 
+use super::backlog::Standing;
 use super::locate::Located;
 use super::{Endpoint, Event, Key};
 use crate::sip::Method;
@@ -89,7 +90,7 @@ fn path(request: &Request, via: &Via<'_>) -> String {
 }
 
 impl Endpoint {
-    pub(super) fn handle_request(&mut self, now: Instant, request: Request) {
+    pub(super) fn handle_request(&mut self, now: Instant, request: Request, standing: Standing) {
         let Some(via) = Via::top(&request) else { return };
         let (path, way_back) = (path(&request, &via), WayBack::of(&via, request.flow));
         if request.is(Method::Ack) {
@@ -116,9 +117,12 @@ impl Endpoint {
                 Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
             return self.refuse_statelessly(&request, request.flow, &refusal);
         }
-        if self.is_full(own_tag.is_some() || request.is(Method::Cancel)) {
-            let refusal = Refusal::busy("RFC 3261 21.5.1", "the transaction limit is reached");
-            return self.refuse_statelessly(&request, request.flow, &refusal);
+        if standing == Standing::Stale {
+            return self.refuse_for_load(now, &request, "the server is overloaded");
+        } else if self.is_full(
+            own_tag.is_some() || request.is(Method::Cancel) || standing == Standing::Urgent,
+        ) {
+            return self.refuse_for_load(now, &request, "the transaction limit is reached");
         }
         let is_merged = copies > 0 && request.to_tag.is_empty();
         let tag =
@@ -276,7 +280,13 @@ impl Endpoint {
         self.reply_statelessly(head, flow, refusal.status, &refusal.content(&self.settings.domain));
     }
 
-    fn reply_statelessly(&mut self, head: &Head, flow: Flow, status: u16, content: &Content) {
+    pub(super) fn reply_statelessly(
+        &mut self,
+        head: &Head,
+        flow: Flow,
+        status: u16,
+        content: &Content,
+    ) {
         let Some(via) = Via::top(head) else { return };
         // A repeated request must get the same tag.
         let mut hasher = DefaultHasher::new();

@@ -1,6 +1,7 @@
 //! Every transaction of the server: it matches messages to them, runs their timers, and finds
 //! the way to each next hop.
 
+mod backlog;
 mod inbound;
 mod locate;
 mod outbound;
@@ -16,6 +17,7 @@ use rand::rngs::StdRng;
 use slab::Slab;
 use smallvec::SmallVec;
 
+use self::backlog::Backlog;
 use self::locate::{Located, Locating, Waiting};
 pub(crate) use self::outbound::ClientKey;
 pub(crate) use self::search::{Answer, Query, Service};
@@ -85,6 +87,8 @@ pub(crate) struct Tally {
     /// Responses to no request of ours.
     pub stray: u64,
     pub unsent: u64,
+    /// Requests that were refused for overload, or at the transaction limit.
+    pub shed: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -115,11 +119,16 @@ pub(crate) struct Endpoint {
     inner: VecDeque<(Flow, Bytes)>,
     events: VecDeque<Event>,
     tally: Tally,
+    backlog: Backlog,
+    /// Whether a request must be served however busy we are.
+    is_urgent: fn(&[u8]) -> bool,
 }
 
 impl Endpoint {
-    pub fn new(settings: Arc<Settings>, mut rng: StdRng) -> Self {
+    pub fn new(settings: Arc<Settings>, mut rng: StdRng, is_urgent: fn(&[u8]) -> bool) -> Self {
         Self {
+            backlog: Backlog::default(),
+            is_urgent,
             settings,
             stateless_key: rng.random(),
             rng,
@@ -160,8 +169,8 @@ impl Endpoint {
         if is_keep_alive(&bytes) {
             return;
         }
-        match message::parse(bytes, flow) {
-            Parsed::Request(request) => self.handle_request(now, request),
+        match message::parse(bytes.clone(), flow) {
+            Parsed::Request(request) => self.handle_or_put_off(now, request, &bytes),
             Parsed::Response(response) => self.handle_response(now, response),
             Parsed::Malformed(head, refusal) => self.refuse_statelessly(&head, flow, &refusal),
         }

@@ -8,6 +8,7 @@ mod isolation;
 mod limits;
 mod mutations;
 mod offers;
+mod overload;
 mod prack;
 mod refusals;
 mod rfc4475;

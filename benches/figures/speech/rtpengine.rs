@@ -5,39 +5,28 @@ use std::net::UdpSocket;
 use std::path::Path;
 use std::process::Command;
 
-use crate::load::{Load, control_socket, port_of, receive};
-use crate::relay::Relay;
-use crate::support::Result;
-use crate::support::loopback::Loopback;
-
-fn command() -> Command {
-    let mut command = Command::new("rtpengine");
-    command.env("PATH", std::env::var("PATH").unwrap_or_default() + ":/usr/sbin");
-    command
-}
-
-pub fn check_installed() -> Result<()> {
-    command().arg("--version").output().map(drop).map_err(|error| {
-        format!("cannot run rtpengine: {error}; install what Debian calls rtpengine-daemon").into()
-    })
-}
+use super::{Load, Relay};
+use crate::support::sip::{self, port_of, receive};
+use crate::support::{Loopback, Program, Result};
 
 /// For streams with one listener each.
 pub fn start(load: &Load, host: &Loopback, folder: &Path) -> Result<Relay> {
     let listen = host.port(2223);
     // An empty file keeps it from reading the system's.
     fs::write(folder.join("rtpengine.conf"), "[rtpengine]\n")?;
-    let mut command = command();
+    let mut command = Command::new("rtpengine");
     command.args(["--config-file=rtpengine.conf", "--table=-1", "--foreground", "--log-stderr"]);
     command.args(["--num-threads=1", "--port-min=20000", "--port-max=29999"]);
     command.args([format!("--interface={}", host.ip), format!("--listen-ng={listen}")]);
-    let mut relay = Relay::start("rtpengine", &mut command, folder, listen)?;
+    let program = Program::start("rtpengine", &mut command, folder)?.listening(listen)?;
+    let mut relay = Relay { program, inputs: Vec::new() };
 
-    let ng = control_socket(load.ip)?;
+    let ng = sip::socket(load.ip)?;
     ng.connect(listen)?;
     for stream in &load.streams {
         let call = stream.ssrc.to_string();
-        let (offer, answer) = (stream.talker.sdp()?, stream.listeners[0].sdp()?);
+        let (offer, answer) =
+            (stream.talker.sdp(load.ip, false)?, stream.listeners[0].sdp(load.ip, false)?);
         ask(&ng, "offer", &call, &[("sdp", &offer)])?;
         let port = ask(&ng, "answer", &call, &[("sdp", &answer), ("to-tag", "listener")])?;
         relay.inputs.push(host.port(port).into());

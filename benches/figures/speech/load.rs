@@ -7,14 +7,12 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use crate::support::Result;
+use crate::support::sip::{self, PAYLOAD_TYPE};
 
-/// How long a relay may take to answer a request.
-const PATIENCE: Duration = Duration::from_secs(5);
 const FRAME: Duration = Duration::from_millis(20);
 const SAMPLES_PER_FRAME: u32 = 320;
 /// How long the last packets of a turn are waited for.
 const LINGER: Duration = Duration::from_millis(100);
-const PAYLOAD_TYPE: u8 = 97;
 const HEADER: usize = 12;
 /// With one octet-aligned AMR-WB frame of 23.85 kbit/s.
 const PACKET: usize = HEADER + 62;
@@ -44,10 +42,15 @@ impl Load {
         Ok(Self { ip, streams: (1..).take(streams).map(stream).collect::<Result<_>>()? })
     }
 
-    /// Sends these frames of each stream to its input, and returns how many arrive intact.
+    /// How many packets arrive if each stream plays so many frames.
+    pub fn deliveries(&self, frames: u32) -> u64 {
+        self.streams.iter().map(|stream| stream.listeners.len() as u64 * u64::from(frames)).sum()
+    }
+
+    /// Sends these frames of each stream that has an input, and returns how many arrive intact.
     /// The streams are spread evenly over the 20 ms, as those of independent talkers are.
     pub fn play(&self, inputs: &[SocketAddr], frames: Range<u32>) -> Result<u64> {
-        let step = FRAME / u32::try_from(self.streams.len())?;
+        let step = FRAME / u32::try_from(inputs.len())?;
         let (mut due, mut delivered) = (Instant::now(), 0);
         for frame in frames {
             for (stream, input) in self.streams.iter().zip(inputs) {
@@ -97,42 +100,11 @@ impl Client {
     fn new(ip: Ipv4Addr) -> Result<Self> {
         let speech = UdpSocket::bind((ip, 0))?;
         speech.set_nonblocking(true)?;
-        Ok(Self { speech, floor: control_socket(ip)? })
+        Ok(Self { speech, floor: sip::socket(ip)? })
     }
 
-    /// With speech only.
-    pub fn sdp(&self) -> Result<String> {
-        let address = self.speech.local_addr()?;
-        let (ip, port) = (address.ip(), address.port());
-        Ok(format!(
-            "v=0\r\no=- 1 1 IN IP4 {ip}\r\ns=-\r\nc=IN IP4 {ip}\r\nt=0 0\r\n\
-             m=audio {port} RTP/AVP {PAYLOAD_TYPE}\r\ni=speech\r\n\
-             a=rtpmap:{PAYLOAD_TYPE} AMR-WB/16000/1\r\na=fmtp:{PAYLOAD_TYPE} octet-align=1\r\n"
-        ))
+    pub fn sdp(&self, ip: Ipv4Addr, has_floor: bool) -> Result<String> {
+        let floor = self.floor.local_addr()?.port();
+        Ok(sip::sdp(ip, self.speech.local_addr()?.port(), has_floor.then_some(floor)))
     }
-}
-
-pub fn control_socket(ip: Ipv4Addr) -> Result<UdpSocket> {
-    let socket = UdpSocket::bind((ip, 0))?;
-    socket.set_read_timeout(Some(PATIENCE))?;
-    Ok(socket)
-}
-
-/// The first datagram that is wanted. `what` names it in an error.
-pub fn receive(socket: &UdpSocket, what: &str, wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<u8>> {
-    let (start, mut buffer) = (Instant::now(), [0; 8192]);
-    while start.elapsed() < PATIENCE {
-        let length = socket.recv(&mut buffer).map_err(|error| format!("no {what}: {error}"))?;
-        if wanted(&buffer[..length]) {
-            return Ok(buffer[..length].to_vec());
-        }
-    }
-    Err(format!("no {what}").into())
-}
-
-/// The port of a medium in a message that carries SDP.
-pub fn port_of(medium: &str, message: &str) -> Result<u16> {
-    let line = message.split_once(&format!("\nm={medium} "));
-    let port = line.and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
-    Ok(port.filter(|&port| port > 0).ok_or_else(|| format!("no {medium} port in:\n{message}"))?)
 }

@@ -1,7 +1,5 @@
 //! A program that a benchmark has started. It is stopped when this is dropped.
 
-#![expect(clippy::disallowed_methods, reason = "other processes run on the real clock")]
-
 use std::fs::{self, File};
 use std::net::SocketAddrV4;
 use std::path::{Path, PathBuf};
@@ -12,14 +10,14 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
 use super::loopback::{Transport, is_listening};
-use super::{CpuTime, Result};
+use super::{Result, usage};
 
-const START_OR_STOP: Duration = Duration::from_secs(20);
+const START_OR_STOP: Duration = Duration::from_secs(60);
 /// How much of its output an error repeats.
 const LAST_LINES: usize = 40;
 
 pub struct Program {
-    name: String,
+    pub name: String,
     child: Child,
     output: PathBuf,
 }
@@ -30,6 +28,7 @@ impl Program {
         let output = folder.join(format!("{name}.log"));
         let file = File::create(&output)?;
         command.current_dir(folder).stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file);
+        command.env("PATH", std::env::var("PATH").unwrap_or_default() + ":/usr/sbin");
         let child = command.spawn().map_err(|error| {
             format!("cannot run {}: {error}; is it installed?", command.get_program().display())
         })?;
@@ -43,21 +42,33 @@ impl Program {
         if is_bound() { Ok(self) } else { Err(self.failure("does not listen")) }
     }
 
-    pub fn cpu_time(&mut self) -> Result<CpuTime> {
-        if self.has_exited() {
-            return Err(self.failure("has died"));
-        }
-        CpuTime::of_tree(self.child.id())
+    /// Waits until its output has had this text so many times.
+    pub fn await_text(&mut self, text: &str, times: usize) -> Result<()> {
+        let has_it = |program: &Self| program.output().matches(text).count() >= times;
+        wait(START_OR_STOP, || has_it(self) || self.has_exited());
+        if has_it(self) { Ok(()) } else { Err(self.failure(&format!("has not said `{text}`"))) }
     }
 
-    /// Waits for its end, which must be a success. Shows progress as a dot for each second.
+    pub fn cpu_time(&mut self) -> Result<Duration> {
+        usage::cpu_time(self.pid()?)
+    }
+
+    pub fn resident_memory(&mut self) -> Result<f64> {
+        usage::resident_memory(self.pid()?)
+    }
+
+    pub fn descriptors(&mut self) -> Result<usize> {
+        usage::descriptors(self.pid()?)
+    }
+
+    pub fn signal(&mut self, signal: Signal) -> Result<()> {
+        Ok(kill(Pid::from_raw(self.pid()?.try_into()?), signal)?)
+    }
+
+    /// Waits for its end, which must be a success.
     pub fn finish(mut self, limit: Duration) -> Result<()> {
-        let start = Instant::now();
-        while !wait(Duration::from_secs(1), || self.has_exited()) {
-            if start.elapsed() > limit {
-                return Err(self.failure("has not finished in time"));
-            }
-            eprint!(".");
+        if !wait(limit, || self.has_exited()) {
+            return Err(self.failure("has not finished in time"));
         }
         match self.child.wait()? {
             status if status.success() => Ok(()),
@@ -65,13 +76,20 @@ impl Program {
         }
     }
 
+    fn pid(&mut self) -> Result<u32> {
+        if self.has_exited() { Err(self.failure("has died")) } else { Ok(self.child.id()) }
+    }
+
     fn has_exited(&mut self) -> bool {
         !matches!(self.child.try_wait(), Ok(None))
     }
 
-    fn failure(&self, what: &str) -> Box<dyn std::error::Error> {
-        let output = fs::read(&self.output).unwrap_or_default();
-        let output = String::from_utf8_lossy(&output);
+    fn output(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.output).unwrap_or_default()).into_owned()
+    }
+
+    fn failure(&self, what: &str) -> Box<dyn std::error::Error + Send + Sync> {
+        let output = self.output();
         let lines: Vec<_> = output.lines().collect();
         let last = lines[lines.len().saturating_sub(LAST_LINES)..].join("\n");
         format!("{} {what}. Its output ends:\n{last}", self.name).into()
@@ -81,9 +99,7 @@ impl Program {
 impl Drop for Program {
     /// SIGTERM first, so that it takes its own children with it.
     fn drop(&mut self) {
-        if let (false, Ok(pid)) = (self.has_exited(), self.child.id().try_into()) {
-            let _ = kill(Pid::from_raw(pid), Signal::SIGTERM);
-        }
+        let _ = self.signal(Signal::SIGTERM);
         if !wait(START_OR_STOP, || self.has_exited()) {
             let _ = self.child.kill();
             let _ = self.child.wait();
@@ -92,7 +108,7 @@ impl Drop for Program {
 }
 
 /// Returns whether the condition came true in time.
-fn wait(limit: Duration, mut condition: impl FnMut() -> bool) -> bool {
+pub fn wait(limit: Duration, mut condition: impl FnMut() -> bool) -> bool {
     let start = Instant::now();
     while !condition() {
         if start.elapsed() > limit {

@@ -1,0 +1,98 @@
+//! Overload. While messages come faster than we read them, new work waits, so that calls that have
+//! begun are finished first. What has waited too long is refused, at the least cost.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::Endpoint;
+use crate::sip::Method;
+use crate::sip::message::Request;
+use crate::sip::refusal::Refusal;
+
+/// How many bytes of requests may wait.
+const MAX_BYTES: usize = 16 << 20;
+/// How many refusals in a second go to the log and the history. Telling of one costs more than it does.
+const TOLD_PER_SECOND: u32 = 10;
+
+/// How a request is treated when there is not room for all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Standing {
+    Ordinary,
+    /// It is served like a request of a running call.
+    Urgent,
+    /// It has waited too long.
+    Stale,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Backlog {
+    is_behind: bool,
+    /// Each with the time at which it came, and its size.
+    waiting: VecDeque<(Instant, usize, Request)>,
+    bytes: usize,
+    /// Until when refusals are counted, and how many there have been.
+    told: Option<(Instant, u32)>,
+}
+
+impl Endpoint {
+    /// Says whether more messages are waiting to be read.
+    pub fn set_behind(&mut self, is_behind: bool) {
+        self.backlog.is_behind = is_behind;
+    }
+
+    pub fn has_backlog(&self) -> bool {
+        !self.backlog.waiting.is_empty()
+    }
+
+    /// Serves the request that has waited longest.
+    pub fn take_up(&mut self, now: Instant) {
+        self.shed(now);
+        self.handle_oldest(now, Standing::Ordinary);
+    }
+
+    /// OPTIONS never waits, since a health check must not take a busy server for a dead one.
+    pub(super) fn handle_or_put_off(&mut self, now: Instant, request: Request, raw: &[u8]) {
+        let is_pressed = self.backlog.is_behind || self.has_backlog();
+        let is_new_work = request.to_tag.is_empty() && !request.is(Method::Ack);
+        if is_new_work && (is_pressed || self.is_full(false)) && (self.is_urgent)(raw) {
+            return self.handle_request(now, request, Standing::Urgent);
+        }
+        if !is_pressed || !is_new_work || request.is(Method::Options) || request.flow.is_inner() {
+            return self.handle_request(now, request, Standing::Ordinary);
+        }
+        self.backlog.bytes += raw.len();
+        self.backlog.waiting.push_back((now, raw.len(), request));
+        self.shed(now);
+    }
+
+    /// Nothing waits for so long that its sender repeats it.
+    fn shed(&mut self, now: Instant) {
+        let patience = self.settings.t1 / 4;
+        while let Some(&(since, ..)) = self.backlog.waiting.front()
+            && (since + patience < now || self.backlog.bytes > MAX_BYTES)
+        {
+            self.handle_oldest(now, Standing::Stale);
+        }
+    }
+
+    fn handle_oldest(&mut self, now: Instant, standing: Standing) {
+        let Some((_, size, request)) = self.backlog.waiting.pop_front() else { return };
+        self.backlog.bytes -= size;
+        // It has waited only so as not to overtake its INVITE.
+        let standing = if request.is(Method::Cancel) { Standing::Ordinary } else { standing };
+        self.handle_request(now, request, standing);
+    }
+
+    pub(super) fn refuse_for_load(&mut self, now: Instant, request: &Request, cause: &'static str) {
+        let refusal = Refusal::busy("RFC 3261 21.5.1", cause);
+        self.tally.shed += 1;
+        self.backlog.told.take_if(|(until, _)| *until <= now);
+        let (_, count) = self.backlog.told.get_or_insert((now + Duration::from_secs(1), 0));
+        *count += 1;
+        if *count <= TOLD_PER_SECOND {
+            return self.refuse_statelessly(request, request.flow, &refusal);
+        }
+        let content = refusal.content(&self.settings.domain);
+        self.reply_statelessly(request, request.flow, refusal.status, &content);
+    }
+}
