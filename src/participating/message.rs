@@ -7,10 +7,9 @@ use super::request::Controller;
 use crate::directory::Right;
 use crate::floor::bridge::End;
 use crate::mcptt::identity::GroupId;
-use crate::mcptt::regroup::MEDIA_TYPE as REGROUP;
+use crate::mcptt::regroup::{MEDIA_TYPE as REGROUP, Regroup};
 use crate::mcptt::tags::{ICSI, address_to_mcptt};
 use crate::mcptt::warning::{MAY_NOT_CREATE_REGROUP, MAY_NOT_REMOVE_REGROUP, NO_CONTROLLER};
-use crate::mcptt::xml::Element;
 use crate::role::Inbound;
 use crate::sip::Method;
 use crate::sip::link::{Incoming, Outcome, Tag};
@@ -34,11 +33,7 @@ pub(super) fn is_regroup(request: &Inbound) -> bool {
 }
 
 fn may_regroup(home: &Home, document: &[u8]) -> Result<(), Refusal> {
-    fn removes(element: &Element) -> bool {
-        (element.name == "regroup-action" && element.text() == "remove")
-            || element.children.iter().any(removes)
-    }
-    let is_removal = Element::parse(document).is_ok_and(|root| removes(&root));
+    let is_removal = Regroup::parse(document)?.is_removal;
     let warning = if is_removal { MAY_NOT_REMOVE_REGROUP } else { MAY_NOT_CREATE_REGROUP };
     home.has_right(Right::Regroup, warning, "TS 24.379 16")
 }

@@ -73,6 +73,13 @@ impl Router {
 
     /// One that is started for this must be sent mail at once.
     fn actor_for(&mut self, now: Instant, user: &UserId) -> Option<ActorId> {
+        // A reload may have moved the user here from another role, whose actor sees its dialogs out.
+        if let Some(id) = self.actors.of_user(user)
+            && self.actors.at_home(id).is_some()
+            && self.user_served_by(id).is_none()
+        {
+            self.actors.detach_user(id);
+        }
         self.actors.of_user(user).or_else(|| {
             let (cx, function) = (self.cx.clone(), self.gate.as_ref()?.function());
             let rng = StdRng::from_rng(&mut self.rng);

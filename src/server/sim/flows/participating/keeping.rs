@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use super::affiliation::{at_owner, latest, publish, watch};
 use super::*;
+use crate::iwf::{Attachment, Wish};
+use crate::mcptt::identity::{Identity, UserId};
+use crate::mcptt::sdp::{Codec, Format};
 
 fn keeping() -> Setup {
     served().set("state", "")
@@ -66,6 +69,29 @@ fn a_reset_or_a_reload_without_the_user_ends_their_calls_and_forgets_them() {
             assert_eq!(lab.network().disk.rows(), 0);
         });
     }
+}
+
+#[test]
+fn a_user_whom_a_reload_moves_here_from_the_iwf_is_served_at_once() {
+    let with_iwf = served().set("iwf", "").set("http", "");
+    with_iwf.clone().user("bob", "iwf = true").run(|lab| {
+        let bob = UserId(Identity::parse(&id("bob")).unwrap());
+        let encoding = "AMR-WB/16000/1".to_owned();
+        let format = Format { payload_type: 99, encoding, parameters: String::new() };
+        let speech = "127.0.0.1:40000".parse().unwrap();
+        let wish = Wish::Attach(Some(Attachment { speech, codec: Codec::AMR_WB, format }));
+        lab.network().command(|router, now| router.tell_radio(now, &bob, wish).unwrap());
+        partner(lab).handles_by_hand(&["BYE"]);
+        let focus = invitation(lab, "bob").to("sip:iwf@example.org");
+        let focus = focus.header("Answer-Mode: Auto").send().established();
+        lab.network().command(|router, now| router.reload(now, with_iwf.config().directory));
+        // The IWF's actor stays until this is answered.
+        focus.receives("BYE");
+        let [alice, bob] = registered(lab, ["alice", "bob"]);
+        let alice = via_pf(alice.call_user("bob")).header("Answer-Mode: Manual").send();
+        bob.invited().respond(200).send();
+        alice.expect(200);
+    });
 }
 
 #[test]

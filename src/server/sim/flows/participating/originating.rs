@@ -348,7 +348,13 @@ fn an_alert_reaches_the_other_members_and_its_receipt_the_sender() {
 fn a_regroup_request_needs_its_right_and_goes_on_with_its_body() {
     served_with(&format!("controlling = '{CF}'")).user("bob", "deny = ['regroup']").run(|lab| {
         let document = |action| {
-            format!("<mcpttregroup><p><regroup-action>{action}</regroup-action></p></mcpttregroup>")
+            format!(
+                "<mcpttregroup xmlns='urn:3gpp:ns:preconfiguredRegroup:1.0'><mcpttregroup-Params>\
+                 <preconfig-group-id>sip:template@x</preconfig-group-id>\
+                 <mcptt-regroup-uri>sip:incident@x</mcptt-regroup-uri>\
+                 <groups-for-regroup><group>sip:police@x</group></groups-for-regroup>\
+                 <regroup-action>{action}</regroup-action></mcpttregroup-Params></mcpttregroup>"
+            )
         };
         let regroup = |name, action| {
             let message = via_pf(lab.user(name).about("incident", "MESSAGE"));
