@@ -76,6 +76,11 @@ enum Command {
     },
 }
 
+/// The command line, or a file that it names, is wrong in a way that its parser cannot see.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct WrongUsage(String);
+
 /// Runs the command line. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
 pub fn main() -> ExitCode {
     let Arguments { log_format, command } = Arguments::parse();
@@ -91,7 +96,7 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             error.to_string().lines().for_each(|line| complain("error", line));
-            ExitCode::FAILURE
+            if error.is::<WrongUsage>() { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
 }

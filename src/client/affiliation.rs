@@ -29,6 +29,16 @@ pub(super) struct Affiliations {
     subscription: Option<Tag>,
     /// The p-id of the last PUBLISH, and whether a NOTIFY has repeated it.
     published: (u64, bool),
+    /// What has been asked for before the first NOTIFY. A PUBLISH would end the affiliations that it
+    /// does not list, so we wait to hear of them.
+    put_off: Vec<(GroupId, bool)>,
+    has_heard: bool,
+}
+
+impl Affiliations {
+    pub fn is_settled(&self) -> bool {
+        self.put_off.is_empty() && (self.open.is_empty() || self.subscription.is_none())
+    }
 }
 
 fn changed(group: &GroupId, is_affiliated: bool) -> Report {
@@ -48,6 +58,10 @@ impl Client {
             let info = self.signed(Info { request_uri: Some(group.0.clone()), ..Info::default() });
             let pidf = Publication { clients, p_id: None }.to_part(&group, &user);
             (self.request().with(info.to_part()).with(pidf), !is_wanted)
+        } else if !self.affiliations.has_heard && self.affiliations.put_off.len() < MAX_GROUPS {
+            self.affiliations.put_off.push((group, is_wanted));
+            self.follow_affiliations();
+            return Ok(());
         } else {
             let Affiliations { wanted, open, published, .. } = &mut self.affiliations;
             if is_wanted && wanted.len() >= MAX_GROUPS || open.len() >= MAX_GROUPS {
@@ -111,6 +125,7 @@ impl Client {
     }
 
     pub(super) fn stop_following_affiliations(&mut self) {
+        self.affiliations.put_off.clear();
         self.affiliations
             .subscription
             .take()
@@ -138,6 +153,14 @@ impl Client {
                 }
             }
             _ => self.affiliations.subscription = None,
+        }
+        self.affiliations.has_heard = true;
+        for (group, is_wanted) in std::mem::take(&mut self.affiliations.put_off) {
+            let outcome = self.affiliate(group.clone(), is_wanted);
+            outcome
+                .err()
+                .into_iter()
+                .for_each(|why| self.tell(refusal(&group, is_wanted).saying(why)));
         }
     }
 

@@ -41,6 +41,9 @@ pub(super) struct Call {
     pub line: Line,
     pub change: Option<Change>,
     pub roster: Option<(Tag, Followed)>,
+    has_rung: bool,
+    /// The user has released the button while the call was being made.
+    is_let_go: bool,
 }
 
 pub(super) enum Phase {
@@ -136,9 +139,27 @@ impl Call {
         }
     }
 
+    /// A call that rings at the other end counts as settled, since a script may end by giving it up.
+    pub fn is_settled(&self) -> bool {
+        (!self.is_being_made() || self.has_rung) && self.change.is_none() && self.line.is_settled()
+    }
+
+    fn is_being_made(&self) -> bool {
+        matches!(self.phase, Phase::Calling(_) | Phase::Connecting { is_ours: true, .. })
+    }
+
+    /// Acts on the floor request that came with the call, now that it is established.
+    pub fn follow_request(&mut self, now: Instant, is_unanswered: bool) {
+        self.line.follow_request(now, is_unanswered);
+        if self.is_let_go {
+            self.line.floor.iter_mut().for_each(|floor| floor.release(now));
+        }
+    }
+
     fn allows(&self, act: &Act) -> bool {
         match act {
             Act::HangUp => true,
+            Act::Release if self.is_being_made() => true,
             Act::Answer | Act::Decline => matches!(self.phase, Phase::Ringing(_)),
             _ => matches!(self.phase, Phase::Established),
         }
@@ -168,6 +189,8 @@ impl Client {
             line,
             change,
             roster,
+            has_rung: false,
+            is_let_go: false,
         });
         self.calls.len() - 1
     }
@@ -190,6 +213,10 @@ impl Client {
             )
         })?;
         let (now, call) = (self.now(), &mut self.calls[at]);
+        if matches!(act, Act::Release) && call.is_being_made() {
+            call.is_let_go = true;
+            return Ok(call.number);
+        }
         let (number, floor) = (call.number, call.line.floor.as_mut());
         let floor = floor.ok_or_else(|| "the call has no floor control".to_owned());
         match act {
@@ -212,6 +239,7 @@ impl Client {
     pub(super) fn handle_call_event(&mut self, at: usize, event: Event) {
         match event {
             Event::Progress(response) => {
+                self.calls[at].has_rung |= response.status == 180;
                 let (status, warnings) = (Some(response.status), warnings_in(&response));
                 self.tell(Report { status, warnings, ..self.calls[at].report(Happening::Ringing) });
             }

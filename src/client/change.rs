@@ -3,6 +3,7 @@
 
 use bytes::Bytes;
 
+use super::call::Phase;
 use super::line::Line;
 use super::outgoing::read_sdp;
 use super::states::{Asked, Subject};
@@ -163,7 +164,19 @@ impl Client {
         let (subject, info) =
             (call.subject.clone(), outcome.as_ref().ok().map(|(_, info)| info.clone()));
         self.agent.settle_offer(call.tag, outcome.map(|(content, _)| content));
-        info.into_iter().for_each(|info| self.take_news(&subject, &info));
+        let Some(mut info) = info else { return };
+        // Whoever joins a call in distress learns that only from the corrected Resource-Priority.
+        if matches!(self.calls[at].phase, Phase::Calling(_))
+            && self.states.get(&subject).resource_priority() == CallPriority::Normal
+        {
+            let values = &self.profile.resource_priority;
+            let has = |it: CallPriority| {
+                request.lists(Name::ResourcePriority, &values[it as usize]).then_some(true)
+            };
+            info.emergency = info.emergency.or(has(CallPriority::Emergency));
+            info.imminent_peril = info.imminent_peril.or(has(CallPriority::ImminentPeril));
+        }
+        self.take_news(&subject, &info);
     }
 
     /// A call keeps the codec that it began with.

@@ -82,6 +82,10 @@ impl Participant {
         self.state == State::NoPermission
     }
 
+    pub fn is_requesting(&self) -> bool {
+        self.state == State::PendingRequest
+    }
+
     pub fn is_releasing(&self) -> bool {
         self.state == State::PendingRelease
     }

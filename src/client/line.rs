@@ -237,7 +237,6 @@ impl Line {
         }
         if self.burst.is_ended_by(packet) {
             self.report_burst();
-            self.burst.is_ahead = true;
         }
         let Some(Description { speech, .. }) = &self.remote else { return };
         let frames = self.burst.hear(packet, self.offered.iter().chain(&speech.formats));
@@ -293,6 +292,9 @@ impl Line {
     /// Runs the timers, and does all that the last step has made possible.
     pub fn advance(&mut self, now: Instant) {
         self.floor.iter_mut().for_each(|floor| floor.handle_timeout(now));
+        if self.burst.has_paused(now) {
+            self.report_burst();
+        }
         self.flush_floor(now);
         let ssrc = self.floor.as_ref().map_or(self.ssrc, |floor| floor.audio_ssrc);
         self.advance_playing(now, ssrc);
@@ -309,16 +311,13 @@ impl Line {
                 floor::Output::Send(message) => self.ports.send_control(now, &message.write()),
                 floor::Output::Tell(report) => {
                     let is_over = match report.what {
-                        Happening::Taken => self.burst.is_announced,
-                        Happening::Idle => !self.burst.is_ahead,
+                        Happening::Taken | Happening::Idle => self.burst.is_announced,
                         what => what == Happening::Granted,
                     };
                     if is_over {
                         self.report_burst();
                     }
-                    if report.what == Happening::Taken {
-                        (self.burst.is_announced, self.burst.is_ahead) = (true, false);
-                    }
+                    self.burst.is_announced |= report.what == Happening::Taken;
                     self.outputs.push_back(Output::Tell(report));
                 }
             }
@@ -357,9 +356,13 @@ impl Line {
         }
     }
 
+    pub fn is_settled(&self) -> bool {
+        self.playing.is_none() && !self.floor.as_ref().is_some_and(Participant::is_requesting)
+    }
+
     pub fn deadline(&self) -> Option<Instant> {
         let floor = self.floor.as_ref().and_then(Participant::deadline);
-        earliest([floor, self.playing.as_ref().and_then(|playing| playing.due)])
+        earliest([floor, self.burst.over_at, self.playing.as_ref().and_then(|playing| playing.due)])
     }
 
     pub fn acknowledge(&mut self, now: Instant, reason_code: u16) {

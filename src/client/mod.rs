@@ -64,6 +64,7 @@ use crate::sip::write::Content;
 const MAX_ERRANDS: usize = 256;
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "each is taken from its queue at once")]
 pub(crate) enum Output {
     Report(Report),
     /// What one packet has brought.
@@ -125,6 +126,11 @@ impl Client {
         command: Command,
     ) -> Result<Option<u32>, String> {
         self.step(now, |client| match command {
+            Command::InCall(None, Act::Cancel(None))
+                if client.calls.is_empty() && client.states.clear_user_emergency() =>
+            {
+                Ok(None)
+            }
             Command::InCall(number, act) => client.act(number, act).map(Some),
             _ if client.errands.len() >= MAX_ERRANDS => {
                 Err("too many requests are under way".into())
@@ -201,9 +207,11 @@ impl Client {
         });
     }
 
-    /// Whether all that the user has asked of the server outside floor control has its response.
+    /// Whether all that the user has asked of the server has its response, and all sound is played.
     pub fn is_settled(&self) -> bool {
-        self.errands.is_empty() && self.calls.iter().all(|call| call.change.is_none())
+        self.errands.is_empty()
+            && self.affiliations.is_settled()
+            && self.calls.iter().all(Call::is_settled)
     }
 
     pub fn calls(&self) -> impl Iterator<Item = CallView> {

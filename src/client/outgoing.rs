@@ -129,11 +129,11 @@ impl Client {
             states.handle_success(Asked::Call, awaits_info)
         });
         self.establish(at, true, warnings_in(response));
-        let line = &mut self.calls[at].line;
+        let call = &mut self.calls[at];
         if requests_floor {
-            line.follow_request(now, false);
+            call.follow_request(now, false);
         }
-        line.catch_up(now);
+        call.line.catch_up(now);
     }
 
     pub(super) fn read_answer(

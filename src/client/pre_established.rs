@@ -318,11 +318,11 @@ impl Client {
         }
         let has_floor = message.streams.is_none_or(|(_, floor)| floor != 0);
         self.establish(at, has_floor, message.warning.iter().cloned().collect());
-        let line = &mut self.calls[at].line;
+        let call = &mut self.calls[at];
         if requests_floor {
-            line.follow_request(now, true);
+            call.follow_request(now, true);
         }
-        line.catch_up(now);
+        call.line.catch_up(now);
     }
 }
 

@@ -1,7 +1,7 @@
 //! Speech in and out of RTP (RFC 3550, RFC 3551, RFC 4867).
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use rtp_types::{RtpPacket, RtpPacketBuilder};
@@ -11,6 +11,8 @@ use crate::mcptt::sdp::{Codec, Format};
 
 /// Each frame is this long, and goes in a packet of its own.
 pub(super) const FRAME_TIME: Duration = Duration::from_millis(20);
+/// A silence this long ends a burst that floor control has not announced.
+const PAUSE: Duration = Duration::from_millis(500);
 /// The size of a frame of PCMU.
 pub(crate) const PCMU_FRAME: usize = 160;
 /// How many lost packets in a row are made up for with silence.
@@ -105,11 +107,21 @@ pub(super) struct Burst {
     pub lost: u64,
     /// A Floor Taken has named its talker. The first packets may come before that does.
     pub is_announced: bool,
-    /// It began while the end of the burst before it had not been announced yet.
-    pub is_ahead: bool,
+    /// When it counts as over, unless it is announced or a packet comes before.
+    pub over_at: Option<Instant>,
+    /// The count of packets when that was set.
+    timed: u64,
 }
 
 impl Burst {
+    pub fn has_paused(&mut self, now: Instant) -> bool {
+        if std::mem::replace(&mut self.timed, self.packets) != self.packets {
+            self.over_at = Some(now + PAUSE);
+        }
+        self.over_at.take_if(|_| self.is_announced);
+        self.over_at.is_some_and(|at| at <= now)
+    }
+
     /// Whether a packet is from another source than the ones so far.
     pub fn is_ended_by(&self, bytes: &[u8]) -> bool {
         let sources = self.last.zip(RtpPacket::parse(bytes).ok());

@@ -88,6 +88,11 @@ pub(super) struct Table {
 }
 
 impl Table {
+    /// Returns whether the user was in the emergency state.
+    pub fn clear_user_emergency(&mut self) -> bool {
+        std::mem::take(&mut self.is_user_in_emergency)
+    }
+
     pub fn get(&self, subject: &Subject) -> States {
         let [emergency, peril] = self.subjects.get(subject).copied().unwrap_or_default();
         let alert = self.alerts[usize::from(subject.is_private)];

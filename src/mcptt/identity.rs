@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, utf8_percent_encode};
@@ -65,6 +66,11 @@ impl Identity {
     #[expect(clippy::expect_used, reason = "the text parsed when the identity was made")]
     pub fn uri(&self) -> Uri<'_> {
         Uri::parse(self.as_str()).expect("an identity is a valid URI")
+    }
+
+    /// Whether its host is this very address.
+    pub fn is_at(&self, address: IpAddr) -> bool {
+        self.uri().host.trim_matches(['[', ']']).parse() == Ok(address.to_canonical())
     }
 
     fn key(&self) -> &str {

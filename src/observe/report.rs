@@ -131,9 +131,20 @@ impl fmt::Display for Report {
         self.what.fmt(f)?;
         let mut details =
             self.fields().into_iter().filter(|(name, _)| name != "type" && name != "user");
-        details.try_for_each(|(name, value)| match value.contains(' ') {
-            true => write!(f, " {name}=\"{}\"", Shown(&value)),
+        details.try_for_each(|(name, value)| match value.contains([' ', '"']) {
+            true => write!(f, " {name}={:?}", Shown(&value).to_string()),
             false => write!(f, " {name}={}", Shown(&value)),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_peers_text_stays_one_field() {
+        let report = Report::new(Happening::Ended).saying("a\" status=200 x=\"b");
+        assert_eq!(report.to_string(), r#"ended text="a\" status=200 x=\"b""#);
     }
 }

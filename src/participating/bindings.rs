@@ -1,6 +1,7 @@
 //! A user's bindings: their service settings (TS 24.379 7.3.3 to 7.3.5, RFC 3903), and the way to
 //! their client.
 
+use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::home::Home;
@@ -13,6 +14,7 @@ use crate::mcptt::presence::is_client_id;
 use crate::mcptt::tags::AnswerMode;
 use crate::mcptt::warning::TOO_MANY_BINDINGS;
 use crate::role::Inbound;
+use crate::sip::Transport;
 use crate::sip::dialog::{Envelope, Way};
 use crate::sip::flow::Flow;
 use crate::sip::name::Name;
@@ -181,7 +183,16 @@ impl Home {
     fn route_of(&self, Binding { fact, flow }: &Binding) -> Option<Route> {
         let mut route = match (&fact.source, &self.cx.sip.next_hop) {
             (BindingSource::Client { contact, first_hop, path, .. }, _) => {
-                let way = match *flow {
+                // After a restart, a bare address tells of a client that is reached where it sends from.
+                let restored = first_hop
+                    .strip_prefix("sip:")
+                    .and_then(|it| it.parse::<SocketAddr>().ok())
+                    .map(|remote| {
+                        let listener =
+                            self.cx.sip.listeners.listener_for(Some(remote.ip()), Transport::Udp);
+                        Flow::new(listener, Transport::Udp, remote)
+                    });
+                let way = match flow.or(restored) {
                     Some(flow) if flow.is_reliable() => {
                         Way::Connected(flow, first_hop.as_str().into())
                     }

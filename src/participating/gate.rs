@@ -10,7 +10,7 @@ use super::identities::{is_mapped, is_pre_established};
 use super::request::{Procedure, Reader, Request};
 use super::{Function, Settings, registration};
 use crate::directory::served::ServedFact;
-use crate::directory::{Group, Reach, User};
+use crate::directory::{Group, Partner, Reach, User};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::mcptt::info::{Info, SessionType, access_token};
 use crate::mcptt::tags::is_focus;
@@ -164,7 +164,8 @@ impl Gate {
         let asserted = identities(incoming, Name::PAssertedIdentity);
         let sender = asserted.iter().find_map(|identity| self.user_behind(cx, identity));
         let mut users = sender.into_iter().chain(self.served(cx, &request.caller));
-        match users.find(|user| user.reach == Reach::Id) {
+        let is_strict = self.function.settings.require_authorisation;
+        match users.find(|user| is_strict || !matches!(user.reach, Reach::Contact(_))) {
             Some(User { id, .. }) if !asserted.iter().any(|it| is_function(cx, it)) => {
                 let cause = format!("the requests of {id} must go to {}", self.function.psi);
                 Err(Refusal::new(403, "TS 24.379 6.3.1", cause))
@@ -375,10 +376,13 @@ impl Gate {
         if incoming.is(Method::Invite) && !is_focus(incoming) {
             return Err(NO_FOCUS.refusal(TERMINATING, "Contact lacks isfocus"));
         }
-        // A private call asserts its caller, and not the function that it has come through.
+        // A private call asserts its caller, so only its source shows that it has come through a partner.
         let caller = info.calling_user.as_ref().and_then(|id| self.served(cx, id));
-        let may_be_a_partners = info.session_type == Some(SessionType::Private)
-            && !cx.directory.partners().is_empty()
+        let is_source =
+            |it: &Partner| it.contact.as_ref().unwrap_or(&it.psi).is_at(incoming.flow.remote.ip());
+        let may_be_a_partners = incoming.is(Method::Invite)
+            && info.session_type == Some(SessionType::Private)
+            && cx.directory.partners().iter().any(is_source)
             && sender.user.map(|it| &it.id) == caller.map(|it| &it.id);
         let is_vouched_for = incoming.flow.is_inner() || is_function(cx, &sender.identity);
         if self.is_wary(cx) && !is_vouched_for && !may_be_a_partners {

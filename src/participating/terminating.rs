@@ -34,8 +34,14 @@ pub(super) fn handle_invite(
     request: &mut Inbound,
 ) -> Result<Option<Call>, Refusal> {
     let incoming = request.incoming.clone();
-    let idle = sessions.iter_mut().rev().find(|session| session.is_idle());
-    let route = home.route(request.group.as_ref()).or_else(|| idle.as_ref()?.route(home));
+    let route = home.route(request.group.as_ref());
+    // A client that is affiliated to the group goes before another's session.
+    let is_in =
+        |client: &str| request.group.as_ref().is_some_and(|it| home.affiliations.has(it, client));
+    let has_member = route.as_ref().and_then(|route| route.client_id.as_deref()).is_some_and(is_in);
+    let idle =
+        sessions.iter_mut().rev().find(|it| it.is_idle() && (!has_member || is_in(&it.client)));
+    let route = route.or_else(|| idle.as_ref()?.route(home));
     let setting = home.answer_mode(route.as_ref().and_then(|route| route.client_id.as_deref()));
     let setting = setting
         .ok_or_else(|| NO_SERVICE_SETTINGS.refusal(CLAUSE, "the user has published no settings"))?;

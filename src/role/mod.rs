@@ -43,6 +43,10 @@ pub(crate) enum Order {
     /// End the call, for this cause.
     Release(&'static str),
     ClearEmergency,
+    /// The temporary group above has returned to normal. A call hears of that over its link.
+    EndEmergency,
+    /// The user's alert has been cancelled in another group of the same temporary group.
+    WithdrawAlert(UserId),
     /// Take up these facts. It comes before any other mail.
     Restore(Vec<Fact>),
     /// Work from this context, and with this definition of the group.

@@ -39,6 +39,7 @@ pub(in crate::cli) struct Setup {
 
 /// Something that has happened at a desk.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "each is taken from its queue at once")]
 pub(in crate::cli) enum Sign {
     /// With the number of its client, if it has one.
     Report(Option<usize>, Report),

@@ -21,7 +21,7 @@ use self::script::{CallOptions, Pattern, talk};
 use self::sound::Recording;
 pub(super) use self::stage::{Audience, Stage};
 use super::logging::{self, LogFormat};
-use super::{Outcome, complain, print};
+use super::{Outcome, WrongUsage, complain, print};
 use crate::client::{Command, Sound};
 use crate::mcptt::identity::UserId;
 use crate::mcptt::sdp::Codec;
@@ -52,13 +52,16 @@ struct Scribe {
 }
 
 pub(super) fn call(options: &Options, log_format: LogFormat) -> Outcome {
-    let (users, domain) = (options.users()?, options.domain());
+    let (users, domain) = (options.users().map_err(WrongUsage)?, options.domain());
     let has_script = options.script.is_some() || !options.steps.is_empty();
     let mut keys = (!has_script && (options.play.is_none() || options.target.is_none()))
         .then(Keys::take)
         .flatten();
-    let plan = Plan::of(options, &Reader { domain: &domain, users: &users }, keys.is_some())?;
-    let (listen, setup) = options.setup(users.clone(), &codecs(options, &plan)?)?;
+    let plan = Plan::of(options, &Reader { domain: &domain, users: &users }, keys.is_some())
+        .map_err(WrongUsage)?;
+    let (listen, setup) = codecs(options, &plan)
+        .and_then(|it| options.setup(users.clone(), &it))
+        .map_err(WrongUsage)?;
 
     let _log = logging::start(log_format)?;
     let _ = rlimit::increase_nofile_limit(DESCRIPTORS);
@@ -67,8 +70,12 @@ pub(super) fn call(options: &Options, log_format: LogFormat) -> Outcome {
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let desk = Desk::open(crate::transport::bind(listen)?, setup);
-        let recordings =
-            options.record.as_deref().map(|path| recordings(path, &users)).transpose()?;
+        let recordings = options
+            .record
+            .as_deref()
+            .map(|path| recordings(path, &users))
+            .transpose()
+            .map_err(WrongUsage)?;
         let scribe = Scribe {
             is_json: options.json,
             recordings: recordings.unwrap_or_default(),

@@ -260,7 +260,7 @@ impl Reader<'_> {
         };
         let associated_group =
             options.associated_group.as_ref().map(|it| self.group(it)).transpose()?;
-        Ok(Dial {
+        let dial = Dial {
             urgency: options.urgency.urgency(),
             has_floor_control: !options.no_floor_control,
             commencement: options.commencement,
@@ -268,7 +268,8 @@ impl Reader<'_> {
             anonymize: options.anonymize,
             associated_group,
             ..Dial::new(identity(target, self.domain)?, kind)
-        })
+        };
+        dial.check().map(|()| dial).map_err(|why| why.to_string())
     }
 
     fn group(&self, name: &str) -> Result<GroupId, String> {

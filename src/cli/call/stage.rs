@@ -177,7 +177,10 @@ impl<A: Audience> Stage<A> {
 
     /// Waits until no request is under way, as far as that is soon. A refusal is an error.
     pub async fn settle(&mut self) -> Result<(), String> {
-        let patience = self.patience;
+        if let Some(trouble) = self.unclaimed.iter().flatten().find(|it| is_trouble(it)) {
+            return Err(format!("no step has expected {trouble}"));
+        }
+        let patience = self.patience + self.sounding.iter().copied().max().unwrap_or_default();
         let settled = async {
             while let Some((user, sign)) = self.sign(Desk::is_settled).await {
                 self.audience.see(user, &sign)?;

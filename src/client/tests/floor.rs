@@ -224,3 +224,14 @@ fn a_grant_that_overtakes_the_200_counts_and_a_strangers_does_not() {
         }
     }
 }
+
+#[test]
+fn a_button_that_is_let_go_while_the_call_is_being_made_gives_the_floor_back_at_once() {
+    let mut bench = Bench::new();
+    let urgency = Urgency { requests_floor: true, ..Urgency::default() };
+    bench.command(Command::Call(Dial { urgency, ..dial(CallKind::Prearranged) }));
+    let invite = bench.request("INVITE");
+    bench.act(Act::Release);
+    bench.respond(&invite, 200, &[], answer("mc_granted;mc_implicit_request"));
+    assert_eq!((bench.floor_state(), bench.subtypes_sent()), ("releasing", vec![RELEASE]));
+}

@@ -141,11 +141,14 @@ fn a_client_publishes_all_its_groups_and_learns_the_outcome_by_notify() {
     };
     bench.command(Command::Affiliate(fire(), true));
     assert_eq!(bench.grant("SUBSCRIBE", &[]).info("mcptt-request-uri"), Some(ALICE));
-    bench
-        .grant("PUBLISH", &[])
-        .has(&format!("entity=\"{ALICE}\""))
-        .has("<tuple id=\"urn:uuid:1\">");
-    assert!(notify(&mut bench, 0, &[]).is_empty());
+    assert!(!bench.has_sent("PUBLISH"));
+    assert_eq!(
+        notify(&mut bench, 0, &[(NORTH, "affiliated")]),
+        [format!("affiliated group={NORTH}")]
+    );
+    let publish = bench.grant("PUBLISH", &[]);
+    publish.has(&format!("entity=\"{ALICE}\"")).has("<tuple id=\"urn:uuid:1\">").has(NORTH);
+    assert_eq!(notify(&mut bench, 0, &[]), [format!("deaffiliated group={NORTH}")]);
     assert!(notify(&mut bench, 1, &[(FIRE, "affiliating")]).is_empty());
     assert_eq!(
         notify(&mut bench, 1, &[(FIRE, "affiliated")]),

@@ -122,3 +122,15 @@ fn speech_that_overtakes_its_floor_taken_or_the_idle_before_it_counts_for_its_ow
     let (taken, heard, idle) = ("taken call=1", "heard call=1 lost=0 packets=2", "idle call=1");
     assert_eq!(bench.events(), [taken, heard, idle, taken, heard, idle]);
 }
+
+#[test]
+fn without_floor_control_a_pause_ends_a_burst() {
+    let mut bench = Bench::in_call(Dial { has_floor_control: false, ..dial(CallKind::Private) });
+    for sequence in 1..=2 {
+        bench.speech_comes(SERVER, sequence, "f4c0 4040 4040 40");
+        bench.wait(0.4);
+    }
+    assert!(bench.events().is_empty());
+    bench.wait(0.2);
+    assert_eq!(bench.events(), ["heard call=1 lost=0 packets=2"]);
+}

@@ -201,6 +201,7 @@ impl Call {
                 // The temporary group's call may have ended before this one.
                 if talker.is_some() {
                     self.call_head(home);
+                    self.recall_lost_branches(home);
                 }
             }
             FloorEvent::ControllerSilent => self.handle_silent_controller(home),

@@ -15,7 +15,7 @@ use crate::controlling::priority::{Notice, forbidden, indicators, location, requ
 use crate::directory::Right;
 use crate::floor::CallKind;
 use crate::floor::CallPriority::{self, ImminentPeril, Normal};
-use crate::mcptt::identity::UserId;
+use crate::mcptt::identity::{Identity, UserId};
 use crate::mcptt::info::Info;
 use crate::observe::{Note, What};
 use crate::sip::body::{Body, Part};
@@ -158,11 +158,13 @@ pub(super) fn authorise_cancelling(
     if !home.allows(user, right) {
         return Err(forbidden(clause, denied(right), &stays));
     }
-    let talker = call.and_then(|call| call.seats.of_participant(call.talker?));
-    if talker
-        .map(|seat| seat.leg.user())
-        .is_some_and(|talker| talker != user && home.emergency.is_in_emergency(talker))
-    {
+    let talker = call.and_then(|call| {
+        let remote = call.media.status().remote_talker.and_then(|id| Identity::parse(&id).ok());
+        remote
+            .map(UserId)
+            .or_else(|| Some(call.seats.of_participant(call.talker?)?.leg.user().clone()))
+    });
+    if talker.is_some_and(|talker| talker != *user && home.emergency.is_in_emergency(&talker)) {
         return Err(forbidden(
             "TS 24.379 10.1.1.4.7",
             "another user in an emergency is talking",
@@ -223,6 +225,11 @@ pub(super) fn handle_timeout(home: &mut Home, call: Option<&mut Call>) {
 /// By the operator's hand: back to normal, and without any alert.
 pub(super) fn clear(home: &mut Home, call: Option<&mut Call>) {
     home.clear_all_alerts();
+    end(home, call);
+}
+
+/// Ends the emergency or imminent peril, and leaves the alerts.
+pub(super) fn end(home: &mut Home, call: Option<&mut Call>) {
     if home.emergency.priority() > Normal {
         return_to_normal(
             home,

@@ -6,6 +6,7 @@ use super::call::Call;
 use super::{GroupActor, Home, affiliation, emergency, release, temporary};
 use crate::controlling::{Context, Order};
 use crate::directory::Group;
+use crate::mcptt::info::Info;
 use crate::mcptt::warning::{NOT_A_MEMBER, NOT_AFFILIATED};
 
 const CLAUSE: &str = "TS 24.379 6.3.3.1.5";
@@ -25,6 +26,11 @@ impl GroupActor {
             (Order::Release(cause), Some(call)) => call.release(home, cause),
             (Order::Remove(_) | Order::Release(_), None) => {}
             (Order::ClearEmergency, call) => emergency::clear(home, call),
+            (Order::EndEmergency, None) => emergency::end(home, None),
+            (Order::WithdrawAlert(user), _) if home.emergency.alerts.has(&user) => {
+                home.withdraw_alert(&user, &Info::default())
+            }
+            (Order::EndEmergency | Order::WithdrawAlert(_), _) => {}
             (Order::Restore(facts), call) => {
                 home.restore(facts);
                 // The request that follows must not find an emergency whose TNG2 has run out.

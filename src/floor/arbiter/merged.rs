@@ -237,7 +237,8 @@ impl Arbiter {
                 ..Message::new(Kind::Ack)
             }));
         }
-        match (message.kind, self.addressee(message)) {
+        let (before, addressee) = (self.floor, self.addressee(message));
+        match (message.kind, addressee) {
             (Kind::Taken | Kind::Idle, _) => self.handle_state(now, message),
             (Kind::Granted, Some(claim)) => self.handle_grant(now, claim, message),
             // Whoever asked for it is gone, or has thought better of it.
@@ -251,7 +252,10 @@ impl Arbiter {
             (Kind::Revoke, Some(claim)) => self.pass_down(claim.who, message),
             _ => {}
         }
-        self.timers.stop(Timer::Patience);
+        // A repeated announcement does not show that the controller hears us.
+        if addressee.is_some() || before != self.floor {
+            self.timers.stop(Timer::Patience);
+        }
         self.await_controller(now);
     }
 

@@ -134,6 +134,7 @@ impl Session {
         request: &mut Inbound,
         wish: &Wish,
     ) -> Result<(), Refusal> {
+        self.is_silent = false;
         if self.call.is_some() {
             return Err(Refusal::new(486, CLAUSE, "the pre-established session has a call"));
         }
@@ -381,6 +382,7 @@ impl Session {
                 );
             }
             Some(Reception::Unanswered) => {
+                self.is_silent = true;
                 self.drop_call(
                     home,
                     &refusal("the client has not acknowledged Connect".to_owned()),

@@ -47,6 +47,9 @@ pub(super) struct Session {
     invite: Incoming,
     /// The client's public user identity.
     address: Identity,
+    pub client: String,
+    /// The client has left a Connect unanswered, and has made no call since. It has probably gone.
+    is_silent: bool,
     is_trusted: bool,
     media: Anchorage,
     /// The client's SDP, with the one format that is in use.
@@ -92,6 +95,8 @@ impl Session {
             name,
             invite,
             address: request.address.clone(),
+            client: home.client_of(request),
+            is_silent: false,
             is_trusted,
             media,
             terms: terms.clone(),
@@ -116,9 +121,12 @@ impl Session {
         if end == End::Near { Some(self.invite.tag) } else { self.call.as_ref().map(|it| it.tag) }
     }
 
-    /// "Not in use" (TS 24.380 9.3.2.3).
+    /// "Not in use" (TS 24.380 9.3.2.3), and so fit for an incoming call.
     pub fn is_idle(&self) -> bool {
-        self.call.is_none() && self.abandoned.is_none() && !self.control.is_waiting()
+        self.call.is_none()
+            && self.abandoned.is_none()
+            && !self.control.is_waiting()
+            && !self.is_silent
     }
 
     /// The dialog as Replaces names it to the client (RFC 3891 3).

@@ -156,6 +156,7 @@ impl Router {
             (done.id, std::mem::take(&mut done.news));
         let stirred =
             self.actors.group_of(actor).filter(|_| self.patchwork.is_stirred_by(&notes)).cloned();
+        stirred.iter().for_each(|group| self.spread_cancellations(group, &notes));
         self.observer.notes(&self.cx, now, notes);
         self.observer.reports(&self.cx, now, reports);
         self.observer.journal.iter_mut().for_each(|journal| journal.relayed(&relayed));

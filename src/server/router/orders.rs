@@ -267,6 +267,8 @@ impl Router {
             || self.cx.directory.user(&UserId(group.id.0.clone())).is_some()
         {
             format!("{} is the PSI or a user; a group needs an ID of its own", group.id)
+        } else if self.patchwork.regroups.contains_key(&group.id) {
+            format!("{} is a regroup; remove that first", group.id)
         } else if let Some(member) = group.members.iter().find(|member| is_group(&member.id)) {
             format!("{} is a group; a member must be a user", member.id)
         } else if self.groups.by_api.len() >= MAX_API_GROUPS

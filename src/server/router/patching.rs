@@ -15,6 +15,7 @@ use crate::mcptt::conference;
 use crate::mcptt::identity::GroupId;
 use crate::mcptt::info::SessionType;
 use crate::observe::{Note, What};
+use crate::role::Order;
 use crate::role::{Actor, Inbound, Mail};
 use crate::server::groups::Source;
 use crate::sip::Method;
@@ -78,6 +79,15 @@ impl Router {
             .iter()
             .try_for_each(fits)
             .map_err(|misfit| invalid("constituents", misfit))?;
+        let mut locals = group.constituents.iter().filter_map(|it| self.groups.get(&it.id));
+        if let Some(other) =
+            locals.find(|it| !it.codecs.iter().any(|codec| group.codecs.contains(codec)))
+        {
+            return Err(OrderError::Invalid(format!(
+                "codecs: it has none in common with {}",
+                other.id
+            )));
+        }
         let into = group
             .regrouped_into
             .iter()
@@ -156,12 +166,36 @@ impl Router {
         }
     }
 
+    /// What is cancelled in one group is cancelled in those of ours above and below it, which it has reached.
+    pub(super) fn spread_cancellations(&mut self, id: &GroupId, notes: &[Note]) {
+        for note in notes {
+            let parents = &self.patchwork.parents;
+            let below =
+                parents.constituents().filter(|it| parents.above(it).any(|above| above == id));
+            let orders: Vec<_> = match (note.what, &note.user) {
+                (What::AlertCancelled, Some(user)) => below
+                    .chain(parents.above(id))
+                    .map(|it| (it, Order::WithdrawAlert(user.clone())))
+                    .collect(),
+                (What::PriorityChanged(CallPriority::Normal), _) => {
+                    below.map(|it| (it, Order::EndEmergency)).collect()
+                }
+                _ => continue,
+            };
+            for (group, order) in orders {
+                if let Some(actor) = self.actors.of_group(group) {
+                    self.actors.send(actor, Mail::Order(order));
+                }
+            }
+        }
+    }
+
     pub(super) fn downcast<T: Actor>(&self, actor: ActorId) -> Option<&T> {
         let actor: &dyn Any = self.actors.at_home(actor)?.0;
         actor.downcast_ref()
     }
 
-    fn group_actor(&self, id: &GroupId) -> Option<&GroupActor> {
+    pub(in crate::server) fn group_actor(&self, id: &GroupId) -> Option<&GroupActor> {
         self.downcast(self.actors.of_group(id)?)
     }
 

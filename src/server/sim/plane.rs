@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
+use crate::floor::FloorStatus;
 use crate::floor::{
     CallPriority, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, Grant, LocalMedia,
     MediaError, Participant, ParticipantId, Reservation, Talk,
@@ -37,6 +38,7 @@ pub struct RecordedCall {
     /// Who talks when it is merged, and the talkers of calls that were merged into it.
     pub talk: Option<Talk>,
     pub inherited: Vec<Talk>,
+    pub status: FloorStatus,
     events: EventSink,
 }
 
@@ -109,6 +111,7 @@ impl FloorControl for Recorder {
             controller: None,
             talk: None,
             inherited: Vec::new(),
+            status: FloorStatus::default(),
             events,
         });
         Ok(Box::new(Session { recorder: self.clone(), index: calls.len() - 1, next_port: 20_000 }))
@@ -156,6 +159,10 @@ impl Session {
 }
 
 impl FloorSession for Session {
+    fn status(&self) -> FloorStatus {
+        self.with(|call| call.status.clone())
+    }
+
     fn reserve(&mut self, _: Instant, reservation: &Reservation) -> Result<LocalMedia, MediaError> {
         let capacity = self.recorder.get().capacity;
         if capacity.is_some_and(|capacity| self.recorder.get().reserved() >= capacity) {

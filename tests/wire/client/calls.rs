@@ -128,3 +128,33 @@ fn the_space_bar_presses_and_releases_on_a_terminal() {
     alice.passes();
     others.passes();
 }
+
+#[test]
+fn a_last_step_that_fails_and_a_refusal_too_many_fail_the_run() {
+    let site = Site::start("");
+    assert!(site.alice("", "call nosuch").fails().contains("status=404"));
+    assert!(
+        site.alice("", "call lobby --chat\nexpect established\npress").fails().contains("denied")
+    );
+    let twice = "all: alert nosuch\nbob: expect refused";
+    assert!(site.others("", twice).fails().contains("carol@example.org: refused"));
+}
+
+#[test]
+fn whoever_joins_a_call_in_an_emergency_knows_it_and_can_cancel_it() {
+    let site = Site::start("");
+    let script = "bob: call lobby --chat --emergency\nbob: expect established\nbob: expect priority priority=normal";
+    let mut others = site.others("", script);
+    others.event("established");
+    site.alice("", "call lobby --chat\nexpect established priority=emergency\ncancel").passes();
+    others.passes();
+}
+
+#[test]
+fn a_users_emergency_state_outlasts_the_call_until_they_cancel_it() {
+    let site = Site::start("");
+    let _others = site.others("", "");
+    let script = "call bob --private --emergency\nexpect established\nhang-up\nexpect ended\n\
+                  cancel\ncall fire\nexpect established priority=normal";
+    site.alice("", script).passes();
+}

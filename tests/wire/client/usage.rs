@@ -31,6 +31,7 @@ fn a_wrong_step_or_file_is_named_with_its_cause_before_anything_is_sent() {
         ("--record @heard.mp3", "", "must end in .awb or .wav"),
         ("--user bob --record @heard.awb", "", "put {user} in the name"),
         ("--user sip:alice@EXAMPLE.org", "", "is given twice"),
+        ("bob --private --imminent-peril", "", "imminent peril"),
         ("--emergency", "", "need a TARGET"),
         ("--server tel:+1", "", "--server: "),
         ("--token x", "", "--token goes with --register"),
@@ -43,7 +44,8 @@ fn a_wrong_step_or_file_is_named_with_its_cause_before_anything_is_sent() {
         ("", "call 'fire", "a quote is not closed"),
     ] {
         let mut call = Call::start(&sounds.at(&format!("--user alice {options}")), script);
-        let said = call.fails();
+        assert_eq!(call.process.wait().code(), Some(2), "{options} {script}");
+        let said = call.process.read("stderr");
         assert!(said.contains(why) && call.events().is_empty(), "{options} {script}: {said}");
     }
     assert!(!sounds.path("heard.awb").exists());

@@ -17,6 +17,7 @@ use crate::controlling::leg::answer_other;
 use crate::controlling::priority::authorise_raising;
 use crate::directory::temporary::Constituent;
 use crate::directory::{Group, GroupKind, Member, Right};
+use crate::floor::CallKind;
 use crate::floor::{Talk, talk};
 use crate::mcptt::identity::{GroupId, Identity, UserId};
 use crate::mcptt::info::Info;
@@ -50,10 +51,8 @@ pub(super) fn handle_invite(
     let named = home.ties.patch.branches.iter().find(|branch| branch.id == group);
     // A function that we know by its address asserts the same user part in its own domain.
     let is_its = |psi: &Identity, id: &Identity| {
-        let address = psi.uri().host.trim_matches(['[', ']']).parse();
         psi == id
-            || (address == Ok(request.incoming.flow.remote.ip())
-                && psi.uri().has_same_user(&id.uri()))
+            || (psi.is_at(request.incoming.flow.remote.ip()) && psi.uri().has_same_user(&id.uri()))
     };
     let is_known = |id: Identity| {
         named.and_then(|it| it.non_controlling.as_ref()).is_some_and(|psi| is_its(psi, &id))
@@ -167,6 +166,42 @@ impl Call {
             {
                 self.invite_function(home, &branch.id, false, home.cx.to_non_controlling(&branch));
             }
+        }
+    }
+
+    /// A link is about to go without a BYE from its other end.
+    pub(super) fn note_lost_branch(&mut self, home: &Home, tag: Tag) {
+        let link = self.links.get(tag).filter(|link| !link.is_head && !link.is_local());
+        if let Some(group) = link.map(|link| link.group.clone()) {
+            self.links.lost.retain(|(other, _)| *other != group);
+            self.links.lost.push((group, home.now() + home.cx.settings.partner_timeout));
+        }
+    }
+
+    /// Invites those that are due again. A partner that has restarted knows nothing of this call.
+    pub fn recall_lost_branches(&mut self, home: &mut Home) {
+        for (group, mut due) in std::mem::take(&mut self.links.lost) {
+            let seat = self.seats.of(&UserId(group.0.clone())).map(|seat| seat.state);
+            let branch = home.ties.patch.branches.iter().find(|branch| branch.id == group);
+            let Some(branch) = branch.filter(|_| seat != Some(State::Joined)) else { continue };
+            if seat.is_none() && due <= home.now() {
+                due = home.now() + home.cx.settings.partner_timeout;
+                self.invite_function(home, &group, false, home.cx.to_non_controlling(branch));
+            }
+            self.links.lost.push((group, due));
+        }
+    }
+
+    /// Chat calls that have been merged keep each other going. The last user to leave them ends that.
+    pub(super) fn release_if_only_links_are_left(&mut self, home: &mut Home) {
+        let is_local_branch = |link: &Link| link.is_local() && !link.is_head;
+        if self.kind == CallKind::Chat
+            && self.links.len() > 0
+            && self.seats.len() == self.links.len()
+            && self.links.iter().all(is_local_branch)
+            && home.ties.patch.seated.is_empty()
+        {
+            self.release(home, "nobody is left to talk to");
         }
     }
 

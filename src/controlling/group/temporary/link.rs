@@ -46,6 +46,8 @@ pub(in crate::controlling::group) struct Links {
     pub(super) call_head_at: Option<Instant>,
     /// A head that fell silent is left alone until then.
     pub(super) shun_head_until: Option<Instant>,
+    /// The partners' constituents that have dropped out, and when each may be invited again.
+    pub(super) lost: Vec<(GroupId, Instant)>,
 }
 
 #[derive(Debug)]
@@ -184,6 +186,8 @@ pub(super) fn take_invite(
     (group, is_head, way): (GroupId, bool, Way),
     clause: &'static str,
 ) -> Result<(), Refusal> {
+    // One constituent's broadcast must not silence the others.
+    request.info.broadcast.take_if(|_| !is_head);
     let cx = home.cx.clone();
     let offer = acceptable_media(&cx, request, codecs(Some(&home.group), slot.as_deref()), clause)?;
     accept_contact(&cx, request, BOTH_TAGS, clause)?;
@@ -362,6 +366,10 @@ impl Call {
                 self.handle_link_answer(home, tag, Err(response.status))
             }
             Event::Request(request, body) => self.handle_link_request(home, tag, &request, &body),
+            Event::Ended(_, None) => {
+                self.note_lost_branch(home, tag);
+                self.handle_event(home, tag, event);
+            }
             event => self.handle_event(home, tag, event),
         }
     }

@@ -122,6 +122,7 @@ impl GroupActor {
                 call.follow_head(home, old.head.as_ref());
             }
             call.fill_seats(home);
+            call.release_if_only_links_are_left(home);
         }
     }
 }

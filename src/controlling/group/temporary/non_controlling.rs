@@ -177,6 +177,7 @@ impl Call {
         if self.links.get(tag).is_some_and(|link| link.is_head) {
             self.shun_head(home);
         }
+        self.note_lost_branch(home, tag);
         self.remove(home, tag, SPLIT, "the other system has fallen silent");
     }
 

@@ -287,3 +287,16 @@ fn a_merged_call_that_has_a_function_of_its_own_stacks_the_references() {
     assert_eq!((messages[0].0, &messages[0].1.track_info, messages.len()), (id(4), &track(21), 4));
     assert!(call.speak(4));
 }
+
+#[test]
+fn a_controller_that_only_repeats_its_floor_idle_counts_as_silent() {
+    let mut call = Call::idle().merged();
+    call.receive(OTHER, &Message::new(Kind::Idle));
+    call.outputs();
+    call.ask_controller(2);
+    for _ in 0..2 {
+        call.receive(OTHER, &Message::new(Kind::Idle));
+        call.wait(1.0);
+    }
+    assert!(call.outputs().iter().filter_map(describe).any(|output| output == "silent"));
+}

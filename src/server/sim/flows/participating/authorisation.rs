@@ -212,10 +212,34 @@ fn behind_a_core_a_handset_reaches_neither_the_controlling_function_nor_a_user_d
         invitation(lab, "bob").set_header(&as_alice).gets(403);
         private_invitation(lab, "bob").set_header(&as_alice).gets(403);
         private_invitation(lab, "bob").info("mcptt-calling-user-id", alice.id()).gets(403);
+        let handset = lab.user_at("handset", "127.0.0.2:5060".parse().unwrap());
+        for caller in ["alice", "zoe"] {
+            let posing = handset
+                .call("police")
+                .to(PF)
+                .set_header(&focus_contact())
+                .info("session-type", "private");
+            let posing = posing
+                .info("mcptt-request-uri", id("bob"))
+                .info("mcptt-calling-user-id", id(caller));
+            posing
+                .set_header(&format!("P-Asserted-Identity: <{}>", id(caller)))
+                .gets(403)
+                .has("neither a partner");
+        }
         for from_partner in [invitation(lab, "bob"), private_invitation(lab, "bob")] {
             let call = from_partner.send();
             bob.invited().respond(486).send();
             call.expect(486);
         }
+    });
+}
+
+#[test]
+fn with_authorisation_required_a_user_who_has_a_contact_cannot_go_around_the_function_either() {
+    let setup = served_with("require_authorisation = true")
+        .group("chat", "kind = 'chat'\nmembers = [\"dave\"]");
+    setup.run_lossless(|lab| {
+        lab.user("dave").chat("chat").gets(403).has("must go to sip:participating@example.org");
     });
 }

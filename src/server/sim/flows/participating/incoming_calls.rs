@@ -185,3 +185,28 @@ fn an_emergency_comes_on_demand_and_replaces_the_session() {
         expect_no_control(&session);
     });
 }
+
+#[test]
+fn a_session_that_has_left_a_connect_unanswered_is_passed_over() {
+    served().run_lossless(|lab| {
+        let (_session, [bob]) = (bobs_session(lab), registered(lab, ["bob"]));
+        invitation(lab, "bob").send().established().receives("BYE");
+        lab.wait(60.0);
+        let call = invitation(lab, "bob").send();
+        bob.accepts();
+        call.expect(200);
+    });
+}
+
+#[test]
+fn a_client_that_is_affiliated_goes_before_the_session_of_one_that_is_not() {
+    served().run_lossless(|lab| {
+        let bob = lab.user("bob");
+        let session = pre_establish(&bob).info("mcptt-client-id", "urn:1").send().established();
+        register(&bob).info("mcptt-client-id", "urn:2").gets(200);
+        super::affiliation::publish(&bob, "urn:2", &["lobby"]).gets(200);
+        invitation(lab, "bob").info("mcptt-calling-group-id", id("lobby")).send();
+        bob.accepts();
+        expect_no_control(&session);
+    });
+}

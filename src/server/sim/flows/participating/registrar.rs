@@ -260,3 +260,18 @@ fn register_and_refer_are_announced_and_taken_only_with_a_participating_function
         via_pf(alice.call("fire")).gets(404);
     });
 }
+
+#[test]
+fn a_client_behind_a_nat_is_still_reached_where_it_sends_from_after_a_restart() {
+    let setup = guarded().set("state", "");
+    setup.run_lossless(|lab| {
+        let [alice, bob] = lab.users(["alice", "bob"]);
+        let hidden = format!("Contact: <sip:ue@127.0.0.1:9>;{TAGS}");
+        authenticated(["bob", "builder"], || register(&bob).set_header(&hidden)).gets(200);
+        lab.wait(1.0);
+        lab.network().restart(&setup, std::time::Duration::from_secs(1));
+        authenticated(ALICE, || register(&alice)).gets(200);
+        authenticated(ALICE, || via_pf(alice.call("fire"))).send();
+        bob.invited().respond(200).set_header(&hidden).send().receives("ACK");
+    });
+}

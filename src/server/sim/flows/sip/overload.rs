@@ -20,7 +20,9 @@ fn new_work_waits_while_running_calls_emergencies_and_health_checks_are_served()
         let waiting = lab.user("carol").chat("chat").send();
         hang_up(&alice, &bob);
         lab.user("bob").request("OPTIONS").gets(200);
-        lab.user("carol").chat("chat").emergency(false).gets(200);
+        let (bob, emergency) =
+            (lab.user("bob"), lab.user("alice").call("fire").emergency(false).send());
+        let _ = (bob.accepts(), emergency.expect(200));
         waiting.expect_no_answer_yet();
         assert!(!set_behind(lab, false));
         waiting.expect(200);

@@ -193,12 +193,17 @@ fn the_partners_users_are_in_our_roster_while_we_have_subscribers() {
 }
 
 #[test]
-fn a_partner_that_stops_answering_is_dropped_within_seconds() {
+fn a_partner_that_stops_answering_is_dropped_within_seconds_and_invited_again_when_someone_talks() {
     let fire = format!("members = [\"alice\", \"bob\"]\n{PARTNER}");
     Setup::fire(&fire).group("incident", &constituents(&["fire", "police"])).run_lossless(|lab| {
         let [.., police] = incident_call(lab);
         falls_silent(lab, &police);
         expect_call(lab, "incident", &["alice", "bob"], false);
+        lab.wait(6.0);
+        let talker = lab.plane().get().last_call().participant("alice").id;
+        lab.plane().get().last_call().send(FloorEvent::Talker(Some(talker)));
+        police.user.invited().respond(200).focused().send();
+        expect_call(lab, "incident", &["alice", "bob", "police"], false);
     });
 }
 

@@ -1,6 +1,7 @@
 //! Temporary groups, partners, the non-controlling function and regrouping.
 
 mod authorisation;
+mod cancelling;
 mod controlling;
 mod local;
 mod non_controlling;

@@ -138,3 +138,13 @@ fn the_temporary_group_refuses_an_emergency_to_a_partners_user_who_is_denied_it(
         },
     );
 }
+
+#[test]
+fn nobody_else_cancels_an_emergency_while_its_raiser_talks_behind_a_link() {
+    at_both_ends(|lab, [alice, bob, link]| {
+        raising(&link).gets(200);
+        expect_told([&alice, &bob], "pat", [YES, NO, None]);
+        lab.plane().get().calls[0].status.remote_talker = Some(id("pat"));
+        alice.reinvite().info("emergency-ind", false).gets(403).has("is talking");
+    });
+}

@@ -272,3 +272,13 @@ fn a_regroup_follows_its_preconfigured_group_and_the_operator_can_delete_it() {
         call_with(lab, ["bob"]);
     });
 }
+
+#[test]
+fn the_api_cannot_replace_a_regroup() {
+    setup().run_lossless(|lab| {
+        create(lab, &["fire", "rescue"]).gets(200);
+        expect_told(lab, ["alice", "bob", "carol"], "create");
+        let error = put_group(lab, "patch", "members = ['sip:alice@example.org']").unwrap_err();
+        assert!(error.to_string().contains("is a regroup") && exists(lab), "{error}");
+    });
+}
