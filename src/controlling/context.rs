@@ -18,6 +18,7 @@ use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
 use crate::sip::session::Face;
 use crate::sip::side::Side;
+use crate::sip::text::text;
 
 /// Starts the user part of a session identity. The call's tag follows.
 pub(super) const SESSION_PREFIX: &str = "session-";
@@ -26,7 +27,7 @@ impl Context {
     /// How we show ourselves in a call: by its session identity, a temporary GRUU (TS 24.379 4.5).
     pub(super) fn focus(&self, session: Tag, side: Side<'_>) -> Face {
         let scheme = side.scheme();
-        self.face(focus_contact(format_args!("{scheme}:{SESSION_PREFIX}{session}@{side};gr")))
+        self.face(focus_contact(text!(scheme, ":", SESSION_PREFIX, session, "@", side, ";gr")))
     }
 
     pub(super) fn face(&self, contact: String) -> Face {

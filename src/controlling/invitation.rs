@@ -17,6 +17,7 @@ use crate::sip::agent::Agent;
 use crate::sip::link::Tag;
 use crate::sip::message::Request;
 use crate::sip::name::Name;
+use crate::sip::text::text;
 use crate::sip::write::{Content, Headers};
 
 /// Who invites, and all that their invitations have in common.
@@ -100,8 +101,8 @@ impl Invitation<'_> {
 
         let mut content = Content::of(stream.offer(media, self.speech, self.has_floor));
         (content.headers.extend(&inviter.headers))
-            .address(Name::PAssertedIdentity, asserted)
-            .address(Name::ReferredBy, address);
+            .put(Name::PAssertedIdentity, text!("<", asserted.as_str(), ">"))
+            .put(Name::ReferredBy, text!("<", address.as_str(), ">"));
         notice.add_resource_priority(cx, CallPriority::Normal, &mut content);
         let info = Info {
             session_type: about.session_type,

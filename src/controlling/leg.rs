@@ -86,7 +86,7 @@ impl Leg {
         // Its mcptt-info is of no use to us, but a client under test may still get it wrong.
         let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
         let answer = sdp
-            .ok_or("the 200 has no SDP answer".to_owned())
+            .ok_or_else(|| "the 200 has no SDP answer".to_owned())
             .and_then(|sdp| self.stream.take_answer(media, sdp, &mut deviations));
         io.judge(response, deviations)?;
         // Those of its headers were reported when it arrived.
@@ -217,7 +217,7 @@ impl Change {
 /// Contact, the asserted identity and the session timer.
 pub(super) fn acceptance() -> Content {
     let mut content = Content::default();
-    content.headers.add(Name::Supported, "timer, tdialog, norefersub, explicitsub, nosub");
+    content.headers.put(Name::Supported, "timer, tdialog, norefersub, explicitsub, nosub");
     content
 }
 

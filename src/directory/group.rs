@@ -1,7 +1,8 @@
 //! A group, with what TS 24.481 keeps in its group document.
 
-use std::collections::HashMap;
 use std::time::Duration;
+
+use foldhash::HashMap;
 
 use super::{Rights, TimeLimit};
 use crate::mcptt::identity::{GroupId, UserId};

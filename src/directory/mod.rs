@@ -4,9 +4,10 @@ pub(crate) mod facts;
 mod group;
 mod rights;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
+
+use foldhash::HashMap;
 
 pub(crate) use self::group::{Group, GroupKind, Member, Members, RequiredPolicy};
 pub(crate) use self::rights::{Right, Rights};

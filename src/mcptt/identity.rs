@@ -41,6 +41,9 @@ impl Identity {
         if uri.scheme == Scheme::Other {
             return Err(IdentityError::Scheme);
         }
+        if uri.is_own_key() && text.len() <= MAX_LEN {
+            return Ok(Self(Arc::new(Spellings { text: text.into(), key: None })));
+        }
         let mut spelt = text.to_owned();
         let scheme_end = text.find(':').unwrap_or_default();
         spelt[..scheme_end].make_ascii_lowercase();

@@ -3,7 +3,7 @@
 //! [`Info`] has a field for each element that we act on or pass on, and for nothing else. So an
 //! access token or key material can never reach another user.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
 use super::identity::{GroupId, Identity, UserId};
 use super::warning::CANNOT_DECRYPT;
@@ -12,6 +12,7 @@ use crate::sip::body::{Body, Part};
 use crate::sip::deviation::{Deviations, Rule};
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
+use crate::sip::text::put;
 
 pub(crate) const MEDIA_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 /// What drafts of the standard called it.
@@ -171,12 +172,24 @@ impl Info {
         xml.extend([DECLARATION, "<mcpttinfo xmlns=\"", NAMESPACE, "\">\r\n<mcptt-Params>\r\n"]);
         for (name, wrapper) in ELEMENTS {
             let Some(value) = self.value(name).map(Escaped) else { continue };
-            let _ = match wrapper {
+            match wrapper {
                 Some(inner) => {
-                    write!(xml, "<{name} type=\"Normal\"><{inner}>{value}</{inner}></{name}>\r\n")
+                    put!(
+                        &mut xml,
+                        "<",
+                        name,
+                        " type=\"Normal\"><",
+                        inner,
+                        ">",
+                        value,
+                        "</",
+                        inner,
+                        ">"
+                    )
                 }
-                None => write!(xml, "<{name}>{value}</{name}>\r\n"),
-            };
+                None => put!(&mut xml, "<", name, ">", value),
+            }
+            put!(&mut xml, "</", name, ">\r\n");
         }
         xml.push_str("</mcptt-Params>\r\n</mcpttinfo>");
         Part::new(MEDIA_TYPE, xml)

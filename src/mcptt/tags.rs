@@ -6,6 +6,7 @@ use crate::sip::deviation::{Deviations, Rule};
 use crate::sip::message::Message;
 use crate::sip::name::Name;
 use crate::sip::syntax::{Params, unquote};
+use crate::sip::text::{Text, put, text};
 use crate::sip::write::Headers;
 
 pub(crate) const ICSI: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
@@ -17,8 +18,10 @@ static ICSI_ENCODING: Rule = Rule { id: "icsi-encoding", clause: "TS 24.229 7.2A
 static CONTACT_TAGS: Rule = Rule { id: "contact-tags", clause: "TS 24.379 6.2.3.1.1" };
 
 /// The Contact of a controlling function.
-pub(crate) fn focus_contact(uri: impl std::fmt::Display) -> String {
-    format!("<{uri}>;{MCPTT_TAG};{ICSI_TAG}={ENCODED_ICSI};isfocus")
+pub(crate) fn focus_contact(uri: impl Text) -> String {
+    let mut contact = String::with_capacity(192);
+    put!(&mut contact, "<", uri, ">;", MCPTT_TAG, ";", ICSI_TAG, "=", ENCODED_ICSI, ";isfocus");
+    contact
 }
 
 /// The Contact of a client, or of a function that stands for one.
@@ -28,8 +31,9 @@ pub(crate) fn client_contact(uri: impl std::fmt::Display) -> String {
 
 /// Marks a request as one for the MCPTT service alone.
 pub(crate) fn require_mcptt(headers: &mut Headers) {
-    (headers.add(Name::AcceptContact, format_args!("*;{MCPTT_TAG};require;explicit")))
-        .add(Name::AcceptContact, format_args!("*;{ICSI_TAG}={ENCODED_ICSI};require;explicit"));
+    (headers.put(Name::AcceptContact, text!("*;", MCPTT_TAG, ";require;explicit")))
+        .put(Name::AcceptContact, text!("*;", ICSI_TAG, "=", ENCODED_ICSI, ";require;explicit"))
+        .put(Name::PAssertedService, ICSI);
 }
 
 /// The same for a request from a server, which asserts the service.

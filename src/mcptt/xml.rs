@@ -1,16 +1,20 @@
 //! Reads an XML body into a small tree, and escapes text for the bodies that we write.
 
+mod plain;
+
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 use std::rc::Rc;
 
+use compact_str::CompactString;
 use encoding_rs::{Encoding, UTF_8};
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::name::ResolveResult;
 use quick_xml::{NsReader, XmlVersion};
 
-use crate::sip::syntax::Shown;
+use crate::sip::syntax::{Shown, alphanumerics_and, span};
+use crate::sip::text::{Text, put};
 
 pub(crate) const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n";
 pub(crate) const MAX_DEPTH: usize = 32;
@@ -19,16 +23,16 @@ const MAX_ATTRIBUTES: usize = 64;
 /// Each element may hold a copy of its namespace.
 const MAX_NAMESPACE: usize = 255;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Element {
     /// Empty for none.
     pub namespace: Rc<str>,
-    pub name: String,
+    pub name: CompactString,
     /// Where in the text it starts.
     pub offset: usize,
     /// By local name, without namespace declarations.
-    attributes: Vec<(String, String)>,
-    text: String,
+    attributes: Vec<(CompactString, CompactString)>,
+    text: CompactString,
     pub children: Vec<Element>,
 }
 
@@ -40,6 +44,10 @@ impl Element {
 
     /// The same for a document that may be larger than a SIP body. The error comes with its offset.
     pub fn read(text: &str, max_elements: usize) -> Result<Self, (usize, String)> {
+        plain::read(text, max_elements).map_or_else(|| Self::read_any(text, max_elements), Ok)
+    }
+
+    fn read_any(text: &str, max_elements: usize) -> Result<Self, (usize, String)> {
         let mut reader = NsReader::from_str(text);
         let mut tree = Tree { max_elements, ..Tree::default() };
         loop {
@@ -53,6 +61,17 @@ impl Element {
                     return Err((text.len() - rest.trim_ascii_start().len(), cause));
                 }
             }
+        }
+    }
+
+    fn in_namespace(namespace: Rc<str>) -> Self {
+        let (name, offset, attributes, text, children) = Default::default();
+        Self { namespace, name, offset, attributes, text, children }
+    }
+
+    fn add_text(&mut self, text: &str) {
+        if !(self.text.is_empty() && text.trim_ascii().is_empty()) {
+            self.text.push_str(text);
         }
     }
 
@@ -84,10 +103,11 @@ fn in_words(error: impl fmt::Display) -> String {
 
 /// A byte-order mark decides, then valid UTF-8, then the declaration.
 fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return Ok(text.strip_prefix('\u{feff}').unwrap_or(text).into());
+    }
     let declared = || Encoding::for_label(declared_encoding(bytes)?);
-    let encoding =
-        if std::str::from_utf8(bytes).is_ok() { UTF_8 } else { declared().unwrap_or(UTF_8) };
-    match encoding.decode(bytes) {
+    match declared().unwrap_or(UTF_8).decode(bytes) {
         (text, _, false) => Ok(text),
         (_, encoding, true) => Err(format!("it is not valid {}", encoding.name())),
     }
@@ -169,12 +189,9 @@ impl Tree {
             .map(|parent| &parent.namespace)
             .filter(|parent| ***parent == *namespace);
         let mut element = Element {
-            namespace: inherited.cloned().unwrap_or_else(|| namespace.into()),
-            name: start.local_name().as_ref().to_owned(),
+            name: start.local_name().as_ref().into(),
             offset: self.offset,
-            attributes: Vec::new(),
-            text: String::new(),
-            children: Vec::new(),
+            ..Element::in_namespace(inherited.cloned().unwrap_or_else(|| namespace.into()))
         };
         for (index, attribute) in start.attributes().enumerate() {
             if index == MAX_ATTRIBUTES {
@@ -184,9 +201,7 @@ impl Tree {
             if attribute.key.as_namespace_binding().is_none() {
                 let value =
                     attribute.normalized_value(XmlVersion::Implicit1_0).map_err(in_words)?;
-                element
-                    .attributes
-                    .push((attribute.key.local_name().as_ref().to_owned(), value.into_owned()));
+                element.attributes.push((attribute.key.local_name().as_ref().into(), value.into()));
             }
         }
         self.open.push(element);
@@ -202,11 +217,10 @@ impl Tree {
     }
 
     fn add_text(&mut self, text: &str) -> Result<(), String> {
-        let is_blank = text.trim_ascii().is_empty();
         match self.open.last_mut() {
-            Some(element) if !(is_blank && element.text.is_empty()) => element.text.push_str(text),
-            None if !is_blank => return Err("it has text outside its root element".to_owned()),
-            _ => {}
+            Some(element) => element.add_text(text),
+            None if text.trim_ascii().is_empty() => {}
+            None => return Err("it has text outside its root element".to_owned()),
         }
         Ok(())
     }
@@ -224,9 +238,22 @@ pub(crate) fn boolean(text: &str) -> Option<bool> {
 /// Writes any text as XML content or as an attribute value, on one line.
 pub(crate) struct Escaped<'a>(pub &'a str);
 
+impl Escaped<'_> {
+    fn is_plain(&self) -> bool {
+        const PLAIN: [bool; 256] = alphanumerics_and(b" !#$%'()*+,-./:;=?@[\\]^_`{|}~");
+        span(self.0, &PLAIN) == self.0.len()
+    }
+}
+
+impl Text for Escaped<'_> {
+    fn append_to(&self, out: &mut String) {
+        if self.is_plain() { put!(out, self.0) } else { put!(out, format_args!("{self}")) }
+    }
+}
+
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0.bytes().all(|byte| byte.is_ascii_graphic() && !b"&<>\"".contains(&byte)) {
+        if self.is_plain() {
             return f.write_str(self.0);
         }
         self.0.chars().try_for_each(|c| match c {
@@ -297,7 +324,7 @@ mod tests {
         #[test]
         fn tag_soup_is_read_or_refused(text in "(<a|<p:b|</a>|</p:b>|/>|>| x='|'| xmlns:p='n'|&|#1;|amp;|<!--|-->|<!\\[CDATA\\[|\\]\\]>|é){0,20}") {
             match Element::parse(text.as_bytes()) {
-                Ok(root) => prop_assert!(text.contains(&root.name)),
+                Ok(root) => prop_assert!(text.contains(&*root.name)),
                 Err(cause) => prop_assert!(!cause.is_empty() && !cause.contains(char::is_control)),
             }
         }

@@ -4,10 +4,11 @@
 //! Between turns it is only a value in this table, so an idle group costs no task, and nothing
 //! is ever locked.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
+use foldhash::HashMap;
 use slab::Slab;
 
 use crate::directory::facts::Fact;

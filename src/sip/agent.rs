@@ -3,8 +3,9 @@
 //! The owner may forget a session once it has hung up or heard that the session ended. The agent
 //! sees the rest through, such as the BYE for a 200 that crosses a CANCEL.
 
-use std::collections::HashMap;
 use std::time::Instant;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::Method;
 use super::deviation::Deviations;

@@ -12,7 +12,7 @@ use super::head::{Head, body_start};
 use super::message::Message;
 use super::name::Name;
 use super::refusal::Refusal;
-use super::syntax::{Params, unquote};
+use super::syntax::{Params, find_any, unquote};
 
 pub(crate) const SDP: &str = "application/sdp";
 pub(crate) const MULTIPART: &str = "multipart/mixed";
@@ -148,7 +148,7 @@ impl Body {
 /// Cuts `type/subtype;params` in two. White space may stand around the slash (RFC 3261 25.1).
 pub(crate) fn cut_media_type(text: &str) -> (Cow<'_, str>, Params<'_>) {
     let (name, params) = Params::cut(text);
-    match name.split_once('/').filter(|_| name.contains([' ', '\t'])) {
+    match find_any(name.as_bytes(), *b" \t").and_then(|_| name.split_once('/')) {
         Some((kind, subtype)) => {
             ([kind.trim_ascii(), subtype.trim_ascii()].join("/").into(), params)
         }
@@ -190,25 +190,32 @@ impl Delimiter {
     }
 }
 
-/// Appends `parts` as one multipart body, and returns its boundary, which needs no quotes.
-pub(crate) fn write_multipart(out: &mut Vec<u8>, parts: &[Part]) -> String {
-    let mut boundary = String::from("mcpttd-boundary");
-    let mut attempt = 0u32;
-    while parts.iter().any(|part| memmem::find(&part.content, boundary.as_bytes()).is_some()) {
+/// A boundary that none of `parts` holds, and that needs no quotes.
+pub(crate) fn boundary_for(parts: &[Part]) -> Cow<'static, str> {
+    let is_free = |boundary: &Cow<'_, str>| {
+        let finder = memmem::Finder::new(boundary.as_bytes());
+        parts.iter().all(|part| finder.find(&part.content).is_none())
+    };
+    let (mut boundary, mut attempt) = (Cow::Borrowed("mcpttd-boundary"), 0u32);
+    while !is_free(&boundary) {
         attempt += 1;
-        boundary = format!("mcpttd-{attempt}-boundary");
+        boundary = format!("mcpttd-{attempt}-boundary").into();
     }
+    boundary
+}
+
+/// Appends `parts` as one multipart body.
+pub(crate) fn write_multipart(out: &mut Vec<u8>, parts: &[Part], boundary: &str) {
     for Part { media_type, content } in parts {
-        for text in ["--", &boundary, "\r\nContent-Type: ", media_type, "\r\n\r\n"] {
+        for text in ["--", boundary, "\r\nContent-Type: ", media_type, "\r\n\r\n"] {
             out.extend_from_slice(text.as_bytes());
         }
         out.extend_from_slice(content);
         out.extend_from_slice(b"\r\n");
     }
-    for text in ["--", &boundary, "--\r\n"] {
+    for text in ["--", boundary, "--\r\n"] {
         out.extend_from_slice(text.as_bytes());
     }
-    boundary
 }
 
 #[cfg(test)]
@@ -248,7 +255,8 @@ mod tests {
         ) {
             let parts: Vec<_> = contents.into_iter().map(|content| Part::new("a/b", content)).collect();
             let mut out = Vec::new();
-            let boundary = write_multipart(&mut out, &parts);
+            let boundary = boundary_for(&parts);
+            write_multipart(&mut out, &parts, &boundary);
             prop_assert_eq!(&read(out, &boundary).unwrap().parts[..], &parts[..]);
         }
 

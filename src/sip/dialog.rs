@@ -1,8 +1,9 @@
 //! Dialog state, and the requests made from it (RFC 3261 12).
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::hash::BuildHasher;
 
 use bytestring::ByteString;
+use foldhash::quality::FixedState;
 
 use super::address::Address;
 use super::flow::{Flow, Hop, InDialog, default_port, is_sips};
@@ -10,6 +11,7 @@ use super::link::{Branch, Incoming, Outgoing, Tag};
 use super::message::{Message, Request, Response};
 use super::name::{Name, method_name};
 use super::refusal::Refusal;
+use super::text::{text, to_string};
 use super::uri::{Scheme, Uri};
 use super::via::Via;
 use super::write::{Content, Writer};
@@ -42,8 +44,9 @@ fn contact(message: &Message) -> Option<Uri<'_>> {
 
 /// Checks that a request holds what a dialog is made from (RFC 3261 8.1.1.8, 12.1.1).
 pub(crate) fn check_can_form_dialog(request: &Request) -> Result<(), Refusal> {
-    let cause = match request.list(Name::Contact).map(Address::parse).collect::<Vec<_>>()[..] {
-        [Ok(address)] if address.uri.is_sip() => {
+    let mut contacts = request.list(Name::Contact).map(Address::parse);
+    let cause = match (contacts.next(), contacts.next()) {
+        (Some(Ok(address)), None) if address.uri.is_sip() => {
             let Some(error) =
                 request.list(Name::RecordRoute).find_map(|route| Address::parse(route).err())
             else {
@@ -51,7 +54,7 @@ pub(crate) fn check_can_form_dialog(request: &Request) -> Result<(), Refusal> {
             };
             format!("Record-Route is malformed: {error}")
         }
-        [Err(error)] => format!("Contact is malformed: {error}"),
+        (Some(Err(error)), None) => format!("Contact is malformed: {error}"),
         _ => "the request needs exactly one Contact, with a SIP URI".to_owned(),
     };
     Err(Refusal::new(400, "RFC 3261 8.1.1.8", cause))
@@ -73,7 +76,7 @@ impl Dialog {
         let value = |name| incoming.get(name).unwrap_or_default();
         let mut dialog = Self {
             call_id: String::from(&*incoming.call_id).into(),
-            local: format!("{};tag={}", value(Name::To), incoming.tag),
+            local: [value(Name::To), ";tag=", &to_string(incoming.tag)].concat(),
             remote: value(Name::From).to_owned(),
             remote_tag: Box::from(&*incoming.from_tag),
             target: String::new(),
@@ -149,7 +152,7 @@ impl Dialog {
 
     /// A target refresh by a request that we accept (RFC 6141 4).
     pub fn retarget_by_request(&mut self, request: &Request) {
-        if !self.retarget(request) {
+        if !self.retarget(request) || !request.flow.is_reliable() {
             return;
         }
         // A connection is reused if its other end is the first hop, whatever its source port.
@@ -157,7 +160,7 @@ impl Dialog {
         let usual = default_port(request.flow.transport);
         let sent_by = Via::top(request).map(|via| (via.host, via.port.unwrap_or(usual)));
         let first_hop = self.first_uri().map(|uri| (uri.host, uri.port.unwrap_or(usual)));
-        self.is_first_hop = request.flow.is_reliable() && (is_the_peer || sent_by == first_hop);
+        self.is_first_hop = is_the_peer || sent_by == first_hop;
     }
 
     /// A target refresh by a response to our request.
@@ -190,7 +193,7 @@ impl Dialog {
         }
         let first = self.first_route().map_or(&*self.target, |route| route.as_str());
         let hop = Hop::on_the_way(first, self.is_secure || is_sips(&self.target))?;
-        let seed = BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.call_id);
+        let seed = FixedState::default().hash_one(&self.call_id);
         let dialog = InDialog { flow: self.flow, is_connected: self.is_first_hop, seed };
         Ok(Hop { dialog: Some(dialog), ..hop })
     }
@@ -217,16 +220,16 @@ impl Dialog {
         let mut writer =
             Writer::request(method, strict.map_or(&self.target, |route| route.without_headers()));
         for route in self.routes.iter().skip(usize::from(strict.is_some())) {
-            writer.headers.add(Name::Route, route);
+            writer.headers.put(Name::Route, route);
         }
         if strict.is_some() {
             writer.headers.address(Name::Route, &self.target);
         }
-        (writer.headers.add(Name::From, &self.local).add(Name::To, &self.remote))
-            .add(Name::CallId, &self.call_id)
-            .add(Name::CSeq, format_args!("{cseq} {}", method_name(method)));
+        (writer.headers.put(Name::From, &self.local).put(Name::To, &self.remote))
+            .put(Name::CallId, &self.call_id)
+            .put(Name::CSeq, text!(cseq, " ", method_name(method)));
         if method != Method::Ack {
-            writer.headers.add(Name::Supported, "timer"); // RFC 4028 7.1
+            writer.headers.put(Name::Supported, "timer"); // RFC 4028 7.1
         }
         Outgoing { method, branch, owner: None, hop: self.hop(), bytes: writer.finish(content) }
     }
@@ -287,10 +290,10 @@ impl Envelope {
             let lr = if is_loose { "" } else { ";lr" };
             writer.headers.address(Name::Route, format_args!("{next_hop}{lr}"));
         }
-        (writer.headers.add(Name::From, format_args!("<{}>;tag={tag}", self.from)))
-            .address(Name::To, &self.to)
-            .add(Name::CallId, call_id)
-            .add(Name::CSeq, format_args!("{cseq} {}", method_name(method)));
+        (writer.headers.put(Name::From, text!("<", self.from, ">;tag=", tag)))
+            .put(Name::To, text!("<", self.to, ">"))
+            .put(Name::CallId, call_id)
+            .put(Name::CSeq, text!(cseq, " ", method_name(method)));
         writer
     }
 }

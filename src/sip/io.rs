@@ -14,6 +14,7 @@ use super::event::Event;
 use super::link::{ActorId, Branch, Command, Incoming, Outgoing, Reply, Report, Tag};
 use super::message::{Message, Response};
 use super::refusal::Refusal;
+use super::text::{Hex, text, to_string};
 use super::write::{Content, Headers};
 use super::{Method, Settings};
 
@@ -56,7 +57,8 @@ impl Io {
     }
 
     pub(super) fn new_call_id(&mut self) -> String {
-        format!("{:032x}", self.rng.random::<u128>())
+        let bits: u128 = self.rng.random();
+        to_string(text!(Hex((bits >> 64) as u64, 16), Hex(bits as u64, 16)))
     }
 
     pub(super) fn command(&mut self, command: Command) {

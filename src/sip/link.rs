@@ -17,6 +17,7 @@ use super::message::{Message, Request, Response};
 use super::name::Name;
 use super::refusal::Refusal;
 use super::syntax::Shown;
+use super::text::{Hex, Text, display, put};
 use super::via::MAGIC_COOKIE;
 use super::write::{Content, Writer};
 
@@ -41,7 +42,13 @@ impl Tag {
 
 impl fmt::Display for Tag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:016x}{:x}", self.secret, self.actor.0)
+        display(self, f)
+    }
+}
+
+impl Text for Tag {
+    fn append_to(&self, out: &mut String) {
+        put!(out, Hex(self.secret, 16), Hex(self.actor.0.into(), 1));
     }
 }
 
@@ -59,9 +66,9 @@ impl Branch {
     }
 }
 
-impl fmt::Display for Branch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{MAGIC_COOKIE}{:016x}", self.0)
+impl Text for Branch {
+    fn append_to(&self, out: &mut String) {
+        put!(out, MAGIC_COOKIE, Hex(self.0, 16));
     }
 }
 
@@ -83,7 +90,7 @@ pub(crate) struct Incoming {
 
 impl Incoming {
     pub fn reply(&self, status: u16, content: &Content) -> Reply {
-        let bytes = Writer::response(self, self.flow.remote, status, self.tag).finish(content);
+        let bytes = Writer::response_to(self, status, self.tag).finish(content);
         Reply { id: self.id, status, bytes }
     }
 

@@ -7,6 +7,7 @@ use ipnet::IpNet;
 
 use super::Transport;
 use super::flow::Hop;
+use super::text::{Text, display, put};
 use super::uri::{Uri, parse_ip};
 
 #[derive(Debug, Clone)]
@@ -139,9 +140,15 @@ impl Listeners {
 
 impl fmt::Display for Local<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(self, f)
+    }
+}
+
+impl Text for Local<'_> {
+    fn append_to(&self, out: &mut String) {
         match self.name {
-            Some(name) => write!(f, "{name}:{}", self.address.port()),
-            None => self.address.fmt(f),
+            Some(name) => put!(out, name, ":", self.address.port()),
+            None => put!(out, self.address),
         }
     }
 }

@@ -15,7 +15,7 @@ use super::flow::Flow;
 use super::head::{Head, MAX_HEADERS, body_start};
 use super::name::{Name, parse_method};
 use super::refusal::Refusal;
-use super::syntax::{Shown, is_token, number, split};
+use super::syntax::{Shown, holds_for_all, is_token, number, split};
 use super::uri::Uri;
 use super::via::{MAGIC_COOKIE, Via};
 use super::{MAX_MESSAGE, Method};
@@ -188,9 +188,9 @@ struct Core {
 
 impl Core {
     fn parse(head: &Head, start: &StartLine) -> Result<Self, Refusal> {
-        let sound = |via: &str| Via::parse(via).is_some_and(|via| via.params.is_well_formed());
-        let top = Via::top(head)
-            .filter(|_| head.all(Name::Via).flat_map(|line| split(line, b',')).all(sound));
+        let sound = |via| Via::parse(via).filter(|via| via.params.is_well_formed());
+        let mut vias = head.all(Name::Via).flat_map(|line| split(line, b',')).map(sound);
+        let top = vias.next().flatten().filter(|_| vias.all(|via| via.is_some()));
         let top = top.ok_or_else(|| bad("RFC 3261 20.42", "Via is missing or malformed"))?;
         let is_request = matches!(start, StartLine::Request { .. });
         let tag = |name| match Address::parse(only(head, name)?) {
@@ -205,7 +205,7 @@ impl Core {
         };
         let (from_tag, to_tag) = (tag(Name::From)?, tag(Name::To)?);
         let call_id = only(head, Name::CallId)?;
-        if call_id.is_empty() || !call_id.bytes().all(|byte| byte.is_ascii_graphic()) {
+        if call_id.is_empty() || !holds_for_all(call_id.bytes(), |byte| byte.is_ascii_graphic()) {
             return Err(bad("RFC 3261 20.8", "Call-ID is empty, or not one word of ASCII"));
         }
         let cseq = only(head, Name::CSeq)?.split_once([' ', '\t']).and_then(|(cseq, method)| {

@@ -28,6 +28,7 @@ pub(crate) mod status;
 pub(crate) mod subscriber;
 pub(crate) mod subscription;
 pub(crate) mod syntax;
+pub(crate) mod text;
 pub(crate) mod timer;
 mod transaction;
 pub(crate) mod uri;

@@ -38,6 +38,14 @@ macro_rules! header_names {
         impl Name {
             /// Takes any letter case and the compact forms. `None` is a header of no use to us.
             pub fn parse(text: &str) -> Option<Self> {
+                match text {
+                    $($text => Some(Self::$variant),)*
+                    _ => Self::parse_unusual(text),
+                }
+            }
+
+            #[cold]
+            fn parse_unusual(text: &str) -> Option<Self> {
                 $(if text.eq_ignore_ascii_case($text) $(|| text.eq_ignore_ascii_case($compact))? {
                     return Some(Self::$variant);
                 })*

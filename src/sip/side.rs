@@ -7,6 +7,7 @@ use super::dialog::{Envelope, calls_for_sips};
 use super::flow::{Flow, InnerEnd};
 use super::listener::Local;
 use super::message::Request;
+use super::text::{Text, display};
 use super::{Settings, Transport};
 
 /// It prints as the part of a URI after the user.
@@ -81,8 +82,14 @@ impl Side<'_> {
 
 impl fmt::Display for Side<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.local.fmt(f)?;
-        f.write_str(match self.transport {
+        display(self, f)
+    }
+}
+
+impl Text for Side<'_> {
+    fn append_to(&self, out: &mut String) {
+        self.local.append_to(out);
+        out.push_str(match self.transport {
             Transport::Tcp => ";transport=tcp",
             Transport::Tls if !self.is_sips => ";transport=tls",
             _ => "",

@@ -2,14 +2,17 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Write};
-use std::str::FromStr;
+use std::num::NonZero;
+
+use wide::u8x16;
+
+pub(crate) const TOKEN: &[bool; 256] = &alphanumerics_and(b"-.!%*_+`'~");
 
 pub(crate) fn is_token(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(is_token_byte)
 }
 
 pub(crate) fn is_token_byte(byte: u8) -> bool {
-    const TOKEN: [bool; 256] = alphanumerics_and(b"-.!%*_+`'~");
     TOKEN[usize::from(byte)]
 }
 
@@ -28,34 +31,66 @@ pub(crate) const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
     table
 }
 
-/// Where an ASCII character first stands. On the short texts of SIP, a plain loop beats `str::find`.
-#[inline]
-pub(crate) fn find(text: &str, wanted: u8) -> Option<usize> {
-    text.bytes().position(|byte| byte == wanted)
+/// How many bytes at the start of `text` are of a class.
+pub(crate) fn span(text: &str, class: &[bool; 256]) -> usize {
+    text.bytes().position(|byte| !class[usize::from(byte)]).unwrap_or(text.len())
 }
 
-/// The same for `str::split_once`.
+/// Where an ASCII character first stands.
+#[inline(never)]
+pub(crate) fn find(text: &str, wanted: u8) -> Option<usize> {
+    find_any(text.as_bytes(), [wanted])
+}
+
+/// Looks at 16 bytes at a time. The texts of SIP are too short to repay the set-up of `memchr`.
+#[inline]
+pub(crate) fn find_any<const N: usize>(bytes: &[u8], wanted: [u8; N]) -> Option<usize> {
+    let first_in = |block: [u8; 16]| {
+        let matches = |byte| u8x16::from_array(block).simd_eq(u8x16::splat(byte));
+        let hits = wanted.into_iter().fold(u8x16::ZERO, |hits, byte| hits | matches(byte));
+        NonZero::new(hits.to_bitmask()).map(|hits| hits.trailing_zeros() as usize)
+    };
+    // The last block overlaps the one before it, and the halves of a short one each other.
+    if let Some(&last) = bytes.last_chunk() {
+        let mut blocks = bytes.as_chunks().0.iter().enumerate();
+        let found = blocks.find_map(|(index, &block)| Some(16 * index + first_in(block)?));
+        found.or_else(|| Some(bytes.len() - 16 + first_in(last)?))
+    } else if let (Some(&front), Some(&back)) = (bytes.first_chunk::<8>(), bytes.last_chunk()) {
+        let at = first_in(*[front, back].as_flattened().first_chunk()?)?;
+        Some(if at < 8 { at } else { bytes.len() + at - 16 })
+    } else {
+        bytes.iter().position(|byte| wanted.iter().any(|wanted| wanted == byte))
+    }
+}
+
+/// Whether a test holds for each item. It never stops early, so the compiler can vectorise it.
+#[inline]
+pub(crate) fn holds_for_all<T>(items: impl Iterator<Item = T>, test: impl Fn(T) -> bool) -> bool {
+    items.fold(0, |failures, item| failures | u8::from(!test(item))) == 0
+}
+
+/// Cuts at the first of an ASCII character.
 #[inline]
 pub(crate) fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
     find(text, separator).map(|at| (&text[..at], &text[at + 1..]))
 }
 
 /// A number written in digits alone; `str::parse` would also take a sign.
-pub(crate) fn number<T: FromStr>(text: &str) -> Option<T> {
-    text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
+pub(crate) fn number<T: TryFrom<u64>>(text: &str) -> Option<T> {
+    let add_digit =
+        |sum: u64, byte| sum.checked_mul(10)?.checked_add(char::from(byte).to_digit(10)?.into());
+    text.bytes().try_fold(0, add_digit).filter(|_| !text.is_empty())?.try_into().ok()
 }
 
 /// The length of the quoted string that `text` starts with, quotes included.
 pub(crate) fn quoted_len(text: &str) -> Option<usize> {
-    let mut bytes = text.strip_prefix('"')?.bytes().enumerate();
-    while let Some((at, byte)) = bytes.next() {
-        match byte {
-            b'"' => return Some(at + 2),
-            b'\\' => drop(bytes.next()),
-            _ => {}
+    let mut rest = text.as_bytes().strip_prefix(b"\"")?;
+    loop {
+        match &rest[find_any(rest, *b"\"\\")?..] {
+            [b'"', after @ ..] => return Some(text.len() - after.len()),
+            escape => rest = escape.get(2..)?,
         }
     }
-    None
 }
 
 /// Splits at each `separator` that stands outside quotes and angle brackets, and trims the pieces.
@@ -72,8 +107,7 @@ pub(crate) fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> + C
 fn find_separator(text: &str, separator: u8) -> Option<usize> {
     let mut at = 0;
     loop {
-        at +=
-            text.as_bytes()[at..].iter().position(|&b| b == separator || b == b'"' || b == b'<')?;
+        at += find_any(&text.as_bytes()[at..], [separator, b'"', b'<'])?;
         at += match text.as_bytes()[at] {
             b'"' => quoted_len(&text[at..])?,
             b'<' => find(&text[at..], b'>')?,
@@ -105,6 +139,9 @@ pub(crate) struct Quoted<'a>(pub &'a str);
 impl fmt::Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_char('"')?;
+        if needs_no_escape(self.0) {
+            return f.write_str(self.0).and_then(|()| f.write_char('"'));
+        }
         for c in self.0.chars() {
             match c {
                 '"' | '\\' => write!(f, "\\{c}")?,
@@ -114,6 +151,13 @@ impl fmt::Display for Quoted<'_> {
         }
         f.write_char('"')
     }
+}
+
+/// Whether text is printable ASCII that can stand between quotes as it is.
+pub(crate) fn needs_no_escape(text: &str) -> bool {
+    holds_for_all(text.bytes(), |byte| {
+        matches!(byte, b' '..=b'~') & (byte != b'"') & (byte != b'\\')
+    })
 }
 
 /// Shows a peer's text inside one of our sentences: cut short, and with control characters escaped.
@@ -147,9 +191,11 @@ impl<'a> Params<'a> {
 
     /// Each name with its value as written; a flag has an empty value.
     pub fn iter(self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone {
-        split(self.0, b';').skip(1).map(|param| match split_once(param, b'=') {
-            Some((name, value)) => (name.trim_ascii_end(), value.trim_ascii_start()),
-            None => (param, ""),
+        let mut rest = self.0.strip_prefix(';');
+        std::iter::from_fn(move || {
+            let (name, value, after) = first_param(rest?);
+            rest = after;
+            Some((name, value))
         })
     }
 
@@ -167,13 +213,29 @@ impl<'a> Params<'a> {
 
     /// Whether every name is a token and every quote is closed.
     pub fn is_well_formed(self) -> bool {
-        const BARE_VALUE: [bool; 256] = alphanumerics_and(b"!#$%&'()*+-./:;=?@[\\]^_`{|}~");
-        self.iter().all(|(name, value)| {
-            is_token(name)
-                && (quoted_len(value) == Some(value.len())
-                    || value.bytes().all(|b| BARE_VALUE[usize::from(b)]))
-        })
+        const BARE_VALUE: [bool; 256] = alphanumerics_and(b"!#$%&'()*+-./:=?@[\\]^_`{|}~");
+        let mut rest = self.0;
+        while let Some(param) = rest.strip_prefix(';').map(str::trim_ascii_start) {
+            let name = span(param, TOKEN);
+            if name == 0 {
+                return false;
+            }
+            rest = param[name..].trim_ascii_start();
+            if let Some(value) = rest.strip_prefix('=').map(str::trim_ascii_start) {
+                let length = quoted_len(value).unwrap_or_else(|| span(value, &BARE_VALUE));
+                rest = value[length..].trim_ascii_start();
+            }
+        }
+        rest.is_empty()
     }
+}
+
+/// The name and the value of the first parameter, and what follows its semicolon.
+fn first_param(text: &str) -> (&str, &str, Option<&str>) {
+    let end = find_separator(text, b';');
+    let param = &text[..end.unwrap_or(text.len())];
+    let (name, value) = split_once(param, b'=').unwrap_or((param, ""));
+    (name.trim_ascii(), value.trim_ascii(), end.map(|end| &text[end + 1..]))
 }
 
 #[cfg(test)]
@@ -198,6 +260,31 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn parameters_are_well_formed_if_each_is(text in r#"(; ?[a!]{0,2} ?(= ?("[a;\\"]{0,2}"|[a=<>", ]{0,2}))? ?){0,3}"#) {
+            let is_sound = |(name, value): (&str, &str)| {
+                is_token(name)
+                    && (quoted_len(value) == Some(value.len()) || !value.contains([' ', '"', '<', '>', ',']))
+            };
+            let params = Params::cut(&text).1;
+            prop_assert_eq!(params.is_well_formed(), params.iter().all(is_sound));
+        }
+
+        #[test]
+        fn a_search_by_words_finds_what_one_by_bytes_does(
+            bytes in prop::collection::vec(prop::sample::select(&b"\0\x01:;<\x80\xbb\xffaaaaaaaaaaaaaaaaaaaaaaaa"[..]), 0..60),
+        ) {
+            prop_assert_eq!(find_any(&bytes, *b";"), memchr::memchr(b';', &bytes));
+            prop_assert_eq!(find_any(&bytes, *b"<\0"), memchr::memchr2(b'<', 0, &bytes));
+        }
+
+        #[test]
+        fn a_number_is_what_std_reads_without_a_sign(text in "[0-9]{0,22}|[0-9+a é-]{0,4}") {
+            let is_unsigned = !text.starts_with('+');
+            prop_assert_eq!(number::<u64>(&text), text.parse().ok().filter(|_| is_unsigned));
+            prop_assert_eq!(number::<u8>(&text), text.parse().ok().filter(|_| is_unsigned));
+        }
+
         #[test]
         fn any_text_quotes_to_one_string_on_one_line(text in "(?s).*") {
             let quoted = Quoted(&text).to_string();

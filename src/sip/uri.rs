@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
 
-use super::syntax::{Params, alphanumerics_and, find, number, split_once};
+use super::syntax::{Params, alphanumerics_and, find_any, holds_for_all, number, span, split_once};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scheme {
@@ -52,8 +52,8 @@ const DECISIVE_PARAMS: [&str; 5] = ["maddr", "method", "transport", "ttl", "user
 
 impl<'a> Uri<'a> {
     pub fn parse(text: &'a str) -> Result<Self, UriError> {
-        let (name, rest) = split_once(text, b':').ok_or(UriError::Scheme)?;
-        let scheme = parse_scheme(name).filter(|_| !rest.is_empty()).ok_or(UriError::Scheme)?;
+        let (scheme, rest) =
+            cut_scheme(text).filter(|(_, rest)| !rest.is_empty()).ok_or(UriError::Scheme)?;
         check_characters(rest)?;
         let params = Params::default();
         let mut uri = Self { text, scheme, user: "", host: "", port: None, params, headers: "" };
@@ -76,8 +76,10 @@ impl<'a> Uri<'a> {
             }
             (self.user, rest) = (user, after);
         }
-        (rest, self.headers) = split_once(rest, b'?').unwrap_or((rest, ""));
-        (rest, self.params) = Params::cut(rest);
+        if find_any(rest.as_bytes(), *b"?;").is_some() {
+            (rest, self.headers) = split_once(rest, b'?').unwrap_or((rest, ""));
+            (rest, self.params) = Params::cut(rest);
+        }
         (self.host, self.port) = parse_host_port(rest)?;
         Ok(())
     }
@@ -107,6 +109,16 @@ impl<'a> Uri<'a> {
 
     pub fn has_same_user(&self, other: &Uri<'_>) -> bool {
         self.user == other.user || unescaped(self.user) == unescaped(other.user)
+    }
+
+    /// Whether it is plain to see that the URI is spelt as its [`Self::comparison_key`].
+    pub fn is_own_key(&self) -> bool {
+        const USER: [bool; 256] = alphanumerics_and(b"-._+");
+        self.text.starts_with("sip:")
+            && self.text.len() == "sip:@".len() + self.user.len() + self.host.len()
+            && !self.user.is_empty()
+            && span(self.user, &USER) == self.user.len()
+            && !self.host.bytes().any(|byte| byte.is_ascii_uppercase() || byte == b'[')
     }
 
     /// A text that equal URIs share. It leaves out what [`Self::has_no_conflict_with`] compares.
@@ -168,7 +180,11 @@ impl fmt::Display for Uri<'_> {
     }
 }
 
-fn parse_scheme(name: &str) -> Option<Scheme> {
+fn cut_scheme(text: &str) -> Option<(Scheme, &str)> {
+    if let Some(rest) = text.strip_prefix("sip:") {
+        return Some((Scheme::Sip, rest));
+    }
+    let (name, rest) = split_once(text, b':')?;
     let known = [("sip", Scheme::Sip), ("sips", Scheme::Sips), ("tel", Scheme::Tel)];
     let is_name = || {
         name.starts_with(|c: char| c.is_ascii_alphabetic())
@@ -178,11 +194,12 @@ fn parse_scheme(name: &str) -> Option<Scheme> {
         .into_iter()
         .find_map(|(text, scheme)| name.eq_ignore_ascii_case(text).then_some(scheme))
         .or_else(|| is_name().then_some(Scheme::Other))
+        .map(|scheme| (scheme, rest))
 }
 
 fn check_characters(text: &str) -> Result<(), UriError> {
     const PLAIN: [bool; 256] = alphanumerics_and(b"-._:@;=+");
-    if text.bytes().all(|byte| PLAIN[usize::from(byte)]) {
+    if holds_for_all(text.bytes(), |byte| PLAIN[usize::from(byte)]) {
         return Ok(());
     }
     for (at, c) in text.char_indices() {
@@ -199,18 +216,16 @@ fn check_characters(text: &str) -> Result<(), UriError> {
 /// Reads `host` or `host:port`, as in a URI or a Via.
 pub(crate) fn parse_host_port(text: &str) -> Result<(&str, Option<u16>), UriError> {
     const HOST: [bool; 256] = alphanumerics_and(b"-._");
-    let end = match text.starts_with('[') {
-        true => text.find(']').ok_or(UriError::Host)? + 1,
-        false => find(text, b':').unwrap_or(text.len()),
-    };
-    let (host, rest) = (text[..end].trim_ascii_end(), text[end..].trim_ascii_start());
-    let valid = match host.starts_with('[') {
-        true => parse_ip(host).is_some(),
+    let (end, valid) = match text.starts_with('[') {
+        true => {
+            let end = text.find(']').ok_or(UriError::Host)? + 1;
+            (end, parse_ip(&text[..end]).is_some())
+        }
         false => {
-            host.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && host.bytes().all(|b| HOST[usize::from(b)])
+            (span(text, &HOST), text.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric))
         }
     };
+    let (host, rest) = (&text[..end], text[end..].trim_ascii_start());
     match rest.strip_prefix(':') {
         Some(port) if valid => Ok((host, Some(number(port.trim_ascii()).ok_or(UriError::Port)?))),
         None if valid && rest.is_empty() => Ok((host, None)),
@@ -306,6 +321,13 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn a_uri_that_is_its_own_key_has_that_key(text in "(sips?|SIP):([aA+é]{1,2}(%41)?@)?[bB1.]{1,3}(:0?1|;x|\\?)?") {
+            if let Some(uri) = Uri::parse(&text).ok().filter(Uri::is_own_key) {
+                prop_assert_eq!(uri.comparison_key(), uri.as_str());
+            }
+        }
+
         #[test]
         fn whatever_parses_fits_between_angle_brackets(text in "(sips?|tel|x):(?s).{0,30}") {
             if let Ok(uri) = Uri::parse(&text) {

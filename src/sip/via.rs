@@ -1,12 +1,12 @@
 //! The Via header (RFC 3261 18.2, 20.42; RFC 3581).
 
-use std::fmt;
 use std::net::SocketAddr;
 
 use super::flow::{Flow, default_port};
 use super::head::Head;
 use super::name::Name;
 use super::syntax::{Params, is_token, split, split_once};
+use super::text::put;
 use super::uri::{parse_host_port, parse_ip};
 
 /// Starts every branch made under RFC 3261.
@@ -25,13 +25,9 @@ impl<'a> Via<'a> {
     /// Does not judge the parameters, so that a request with bad ones can still be answered.
     pub fn parse(text: &'a str) -> Option<Self> {
         let (sender, params) = Params::cut(text);
-        let (name, rest) = split_once(sender, b'/')?;
-        let (version, rest) = split_once(rest, b'/')?;
-        let (name, version) = (name.trim_ascii(), version.trim_ascii());
-        let (transport, sent_by) = rest.trim_ascii().split_once([' ', '\t'])?;
+        let (transport, sent_by) = after_protocol(sender)?.trim_ascii().split_once([' ', '\t'])?;
         let (host, port) = parse_host_port(sent_by.trim_ascii_start()).ok()?;
-        let valid = [name, version, transport].into_iter().all(is_token);
-        valid.then_some(Self { sender, host, port, params })
+        is_token(transport).then_some(Self { sender, host, port, params })
     }
 
     pub fn top(head: &'a Head) -> Option<Self> {
@@ -50,26 +46,29 @@ impl<'a> Via<'a> {
         address
     }
 
-    /// This Via as a response repeats it: with `received` and `rport` filled in.
-    pub fn stamped(self, source: SocketAddr) -> impl fmt::Display {
-        fmt::from_fn(move |f| {
-            f.write_str(self.sender)?;
-            let mut symmetric = false;
-            for (name, value) in self.params.iter().filter(|(name, _)| is_token(name)) {
-                if name.eq_ignore_ascii_case("rport") {
-                    symmetric = true;
-                    write!(f, ";rport={}", source.port())?;
-                } else if !name.eq_ignore_ascii_case("received") {
-                    let equals = if value.is_empty() { "" } else { "=" };
-                    [";", name, equals, value]
-                        .into_iter()
-                        .try_for_each(|text| f.write_str(text))?;
-                }
+    /// Writes this Via as a response repeats it: with `received` and `rport` filled in.
+    pub fn write_stamped(self, out: &mut String, source: SocketAddr) {
+        out.push_str(self.sender);
+        let mut symmetric = false;
+        for (name, value) in self.params.iter().filter(|(name, _)| is_token(name)) {
+            if name.eq_ignore_ascii_case("rport") {
+                symmetric = true;
+                put!(out, ";rport=", source.port());
+            } else if !name.eq_ignore_ascii_case("received") {
+                put!(out, ";", name, if value.is_empty() { "" } else { "=" }, value);
             }
-            if symmetric || parse_ip(self.host) != Some(source.ip()) {
-                write!(f, ";received={}", source.ip())?;
-            }
-            Ok(())
-        })
+        }
+        if symmetric || parse_ip(self.host) != Some(source.ip()) {
+            put!(out, ";received=", source.ip());
+        }
     }
+}
+
+/// What follows the protocol's name and version.
+fn after_protocol(sender: &str) -> Option<&str> {
+    sender.strip_prefix("SIP/2.0/").or_else(|| {
+        let (name, rest) = split_once(sender, b'/')?;
+        let (version, rest) = split_once(rest, b'/')?;
+        (is_token(name.trim_ascii()) && is_token(version.trim_ascii())).then_some(rest)
+    })
 }

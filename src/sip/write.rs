@@ -1,6 +1,6 @@
 //! Writing messages.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
@@ -8,13 +8,18 @@ use smallvec::SmallVec;
 
 use super::Method;
 use super::address::Address;
-use super::body::{MULTIPART, Part, write_multipart};
+use super::body::{MULTIPART, Part, boundary_for, write_multipart};
 use super::head::Head;
 use super::link::Tag;
+use super::message::Request;
 use super::name::{Name, method_name};
 use super::status::reason_phrase;
-use super::syntax::{Quoted, split};
+use super::syntax::{Quoted, find_any, split};
+use super::text::{FromFn, Text, put, text};
 use super::via::Via;
+
+/// Enough for most heads. A message is copied out of it, so that one that is kept has no spare room.
+const HEAD_ROOM: usize = 1024;
 
 /// Header lines. Whatever a value holds, it stays on its one line.
 #[derive(Debug, Clone, Default)]
@@ -22,14 +27,28 @@ pub(crate) struct Headers(String);
 
 impl Headers {
     pub fn add(&mut self, name: Name, value: impl Display) -> &mut Self {
+        self.put(name, format_args!("{value}"))
+    }
+
+    /// The same at less cost, for the headers that every call needs.
+    pub fn put(&mut self, name: Name, value: impl Text) -> &mut Self {
+        let start = self.start_line(name);
+        value.append_to(&mut self.0);
+        self.end_line(start)
+    }
+
+    /// Returns where the value starts.
+    fn start_line(&mut self, name: Name) -> usize {
         if self.0.is_empty() {
             self.0.reserve(512);
         }
         self.0.push_str(name.as_str());
         self.0.push_str(": ");
-        let start = self.0.len();
-        let _ = write!(self.0, "{value}");
-        if memchr::memchr2(b'\r', b'\n', &self.0.as_bytes()[start..]).is_some() {
+        self.0.len()
+    }
+
+    fn end_line(&mut self, start: usize) -> &mut Self {
+        if find_any(&self.0.as_bytes()[start..], *b"\r\n").is_some() {
             let line = self.0.split_off(start).replace(['\r', '\n'], " ");
             self.0.push_str(&line);
         }
@@ -50,7 +69,7 @@ impl Headers {
     /// Adds each line that `from` has of this header.
     pub fn copy(&mut self, name: Name, from: &Head) -> &mut Self {
         for value in from.all(name) {
-            self.add(name, value);
+            self.put(name, value);
         }
         self
     }
@@ -96,33 +115,46 @@ pub(crate) struct Writer {
 impl Writer {
     /// Starts a request. Via is left out, since only the choice of a transport settles it.
     pub fn request(method: Method, uri: &str) -> Self {
-        let mut text = String::with_capacity(512);
-        text.extend([method_name(method), " ", uri, " SIP/2.0\r\nMax-Forwards: 70\r\n"]);
+        let mut text = String::with_capacity(HEAD_ROOM);
+        put!(&mut text, method_name(method), " ", uri, " SIP/2.0\r\nMax-Forwards: 70\r\n");
         Self { headers: Headers(text) }
     }
 
     /// Starts a response with what it repeats of the request (RFC 3261 8.2.6.2).
+    pub fn response_to(request: &Request, status: u16, tag: Tag) -> Self {
+        Self::repeating(
+            request,
+            request.flow.remote,
+            status,
+            request.to_tag.is_empty().then_some(tag),
+        )
+    }
+
+    /// The same for a request that may be malformed.
     pub fn response(request: &Head, source: SocketAddr, status: u16, tag: Tag) -> Self {
-        let mut headers = Headers(String::with_capacity(512));
-        let _ = write!(headers.0, "SIP/2.0 {status} {}\r\n", reason_phrase(status));
+        let own_tag = request.get(Name::To).and_then(|to| Address::parse(to).ok()?.tag());
+        Self::repeating(request, source, status, own_tag.is_none().then_some(tag))
+    }
+
+    fn repeating(request: &Head, source: SocketAddr, status: u16, new_tag: Option<Tag>) -> Self {
+        let mut headers = Headers(String::with_capacity(HEAD_ROOM));
+        put!(&mut headers.0, "SIP/2.0 ", status, " ", reason_phrase(status), "\r\n");
         let mut vias = request
             .all(Name::Via)
             .flat_map(|line| split(line, b','))
             .filter_map(|text| Some((text, Via::parse(text)?)));
         if let Some((_, top)) = vias.next() {
-            headers.add(Name::Via, top.stamped(source));
+            headers.put(Name::Via, FromFn(|out: &mut String| top.write_stamped(out, source)));
         }
         for (text, _) in vias {
-            headers.add(Name::Via, text);
+            headers.put(Name::Via, text);
         }
         for name in [Name::From, Name::To, Name::CallId, Name::CSeq] {
             let Some(value) = request.get(name) else { continue };
-            let lacks_tag = || !Address::parse(value).is_ok_and(|to| to.tag().is_some());
-            if name == Name::To && status > 100 && lacks_tag() {
-                headers.add(name, format_args!("{value};tag={tag}"));
-            } else {
-                headers.add(name, value);
-            }
+            match new_tag.filter(|_| name == Name::To && status > 100) {
+                Some(tag) => headers.put(name, text!(value, ";tag=", tag)),
+                None => headers.put(name, value),
+            };
         }
         if status == 100 {
             headers.copy(Name::Timestamp, request);
@@ -136,30 +168,28 @@ impl Writer {
         let body: &[u8] = match &content.parts[..] {
             [] => &[],
             [part] => {
-                self.headers.add(Name::ContentType, &part.media_type);
+                self.headers.put(Name::ContentType, &part.media_type);
                 &part.content
             }
             parts => {
+                let boundary = boundary_for(parts);
                 multipart.reserve(parts.iter().map(|part| part.content.len() + 128).sum());
-                let boundary = write_multipart(&mut multipart, parts);
-                self.headers
-                    .add(Name::ContentType, format_args!("{MULTIPART};boundary={boundary}"));
+                write_multipart(&mut multipart, parts, &boundary);
+                self.headers.put(Name::ContentType, text!(MULTIPART, ";boundary=", *boundary));
                 &multipart
             }
         };
-        self.headers.add(Name::ContentLength, body.len());
+        self.headers.put(Name::ContentLength, body.len());
         [self.headers.0.as_bytes(), b"\r\n", body].concat().into()
     }
 }
 
 /// Completes a request from [`Writer::request`] with its Via.
-pub(crate) fn with_via(request: &[u8], via: impl Display) -> Bytes {
-    let (line, rest) = request.split_at(memchr::memchr(b'\n', request).map_or(0, |at| at + 1));
-    let mut bytes = Vec::with_capacity(request.len() + 128);
-    bytes.extend_from_slice(line);
-    let _ = std::io::Write::write_fmt(&mut bytes, format_args!("Via: {via}\r\n"));
-    bytes.extend_from_slice(rest);
-    bytes.into()
+pub(crate) fn with_via(request: &[u8], via: impl Text) -> Bytes {
+    let (line, rest) = request.split_at(find_any(request, *b"\n").map_or(0, |at| at + 1));
+    let mut header = String::with_capacity(128);
+    put!(&mut header, "Via: ", via, "\r\n");
+    [line, header.as_bytes(), rest].concat().into()
 }
 
 /// The CANCEL for an INVITE that we sent, or with `to` the ACK for its refusal. Both repeat the

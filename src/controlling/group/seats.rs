@@ -1,6 +1,8 @@
 //! Who is in a call or on the way into it. Each user has one seat at most.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
 
 use super::entry::Entry;
 use crate::controlling::leg::Leg;

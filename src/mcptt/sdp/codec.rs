@@ -2,6 +2,7 @@
 
 use bytestring::ByteString;
 
+use super::lines::pieces;
 use crate::sip::syntax::is_token;
 
 /// Those with a payload type of their own, which need no `a=rtpmap` (RFC 3551 6).
@@ -28,7 +29,7 @@ impl Codec {
 
     /// Whether a format is of this codec, and one that can be relayed to any other that is.
     pub(super) fn covers(&self, encoding: &str, parameters: &str) -> bool {
-        let mut pieces = encoding.split('/');
+        let mut pieces = pieces(encoding, b'/');
         let (name, rate, channels) =
             (pieces.next().unwrap_or_default(), pieces.next().unwrap_or_default(), pieces.next());
         let is_sound = name.eq_ignore_ascii_case(&self.0)
@@ -50,7 +51,7 @@ fn is_plain_amr_wb(rate: &str, channels: Option<&str>, parameters: &str) -> bool
     };
     rate == "16000"
         && channels.is_none_or(|count| count == "1")
-        && !parameters.split(';').filter_map(|param| param.split_once('=')).any(changes_layout)
+        && !pieces(parameters, b';').filter_map(|param| param.split_once('=')).any(changes_layout)
 }
 
 pub(super) fn static_encoding(payload_type: u8) -> Option<&'static str> {

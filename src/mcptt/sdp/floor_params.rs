@@ -3,7 +3,8 @@
 use std::fmt;
 
 use crate::sip::deviation::{Deviations, Rule};
-use crate::sip::syntax::{Shown, number};
+use crate::sip::syntax::{Shown, number, split_once};
+use crate::sip::text::{Text, display, put, text};
 
 static SPELLING: Rule = Rule { id: "fmtp-spelling", clause: "TS 24.380 12.1.2.3" };
 static PRIORITY: Rule = Rule { id: "fmtp-priority", clause: "TS 24.380 12.1.2.2" };
@@ -36,8 +37,8 @@ impl FloorParams {
                 .note(&SPELLING, "the parameters of fmtp:MCPTT are parted by `:` instead of `;`");
         }
         let mut params = Self::default();
-        for param in text.split([';', ':']).map(str::trim_ascii) {
-            let (written, value) = param.split_once('=').unwrap_or((param, ""));
+        for param in text.split([';', ':']).map(str::trim_ascii).filter(|it| !it.is_empty()) {
+            let (written, value) = split_once(param, b'=').unwrap_or((param, ""));
             let (written, value) = (written.trim_ascii(), value.trim_ascii());
             let Some(name) = meant_by(written) else { continue };
             if name != written {
@@ -75,22 +76,28 @@ fn meant_by(written: &str) -> Option<&'static str> {
 
 impl fmt::Display for FloorParams {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(self, f)
+    }
+}
+
+impl Text for FloorParams {
+    fn append_to(&self, out: &mut String) {
         let mut separator = "";
-        let mut put = |param: fmt::Arguments<'_>| {
-            write!(f, "{}{param}", std::mem::replace(&mut separator, ";"))
-        };
+        let mut add = |param: &dyn Text| put!(out, std::mem::replace(&mut separator, ";"), param);
         if self.queueing {
-            put(format_args!("mc_queueing"))?;
+            add(&"mc_queueing");
         }
         if let Some(priority) = self.priority {
-            put(format_args!("mc_priority={priority}"))?;
+            add(&text!("mc_priority=", priority));
         }
         if self.granted {
-            put(format_args!("mc_granted"))?;
+            add(&"mc_granted");
         }
         if self.implicit_request {
-            put(format_args!("mc_implicit_request"))?;
+            add(&"mc_implicit_request");
         }
-        self.ssrc.map_or(Ok(()), |ssrc| put(format_args!("mc_ssrc={ssrc}")))
+        if let Some(ssrc) = self.ssrc {
+            add(&text!("mc_ssrc=", ssrc));
+        }
     }
 }

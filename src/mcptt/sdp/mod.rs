@@ -3,6 +3,7 @@
 
 mod codec;
 mod floor_params;
+mod lines;
 mod read;
 mod write;
 

@@ -1,13 +1,14 @@
 //! Reading a peer's SDP.
 
+use std::borrow::Cow;
 use std::net::{IpAddr, SocketAddr};
 
-use sdp_types::{Attribute, Media, Session};
-
 use super::codec::static_encoding;
+use super::lines::{Attribute, Media, Session};
 use super::{Codec, Description, Direction, Floor, FloorParams, Format, Line, Speech};
 use crate::sip::deviation::Deviations;
 use crate::sip::syntax::{Shown, number};
+use crate::sip::text::{text, to_string};
 
 const MAX_STREAMS: usize = 16;
 const MAX_FORMATS: usize = 8;
@@ -58,7 +59,9 @@ impl Description {
         codecs: &[Codec],
         deviations: &mut Deviations,
     ) -> Result<Self, String> {
-        let session = Session::parse(sdp.trim_ascii())
+        let sdp = sdp.trim_ascii();
+        let text = str::from_utf8(sdp).map_or_else(|_| String::from_utf8_lossy(sdp), Cow::Borrowed);
+        let session = Session::parse(sdp, &text)
             .map_err(|error| format!("the SDP is malformed: {}", Shown(&error.to_string())))?;
         if session.medias.len() > MAX_STREAMS {
             return Err(format!("the SDP has more than {MAX_STREAMS} streams"));
@@ -100,24 +103,24 @@ fn one_line(text: &str) -> String {
     text.trim_ascii().replace(char::is_control, " ")
 }
 
-fn values<'a>(attributes: &'a [Attribute], name: &'a str) -> impl Iterator<Item = &'a str> {
+fn values<'a>(attributes: &'a [Attribute<'a>], name: &'a str) -> impl Iterator<Item = &'a str> {
     let named =
-        attributes.iter().filter(move |attribute| attribute.attribute.eq_ignore_ascii_case(name));
-    named.filter_map(|attribute| attribute.value.as_deref())
+        attributes.iter().filter(move |attribute| attribute.name.eq_ignore_ascii_case(name));
+    named.filter_map(|attribute| attribute.value)
 }
 
 /// The value of `a=<name>:<format> <value>`.
-fn value_for<'a>(media: &'a Media, name: &'a str, format: &str) -> Option<&'a str> {
-    values(&media.attributes, name).find_map(|value| {
+fn value_for<'a>(media: &'a Media<'_>, name: &'a str, format: &str) -> Option<&'a str> {
+    values(&media.level.attributes, name).find_map(|value| {
         let (subject, rest) = value.trim_ascii().split_once([' ', '\t'])?;
         subject.eq_ignore_ascii_case(format).then(|| rest.trim_ascii())
     })
 }
 
-fn speech_formats(media: &Media, codec: &Codec) -> Vec<Format> {
+fn speech_formats(media: &Media<'_>, codec: &Codec) -> Vec<Format> {
     let is_rtp = ["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"]
         .iter()
-        .any(|name| name.eq_ignore_ascii_case(&media.proto));
+        .any(|name| name.eq_ignore_ascii_case(media.proto));
     if !is_rtp || media.port == 0 || !media.media.eq_ignore_ascii_case("audio") {
         return Vec::new();
     }
@@ -136,20 +139,21 @@ fn speech_formats(media: &Media, codec: &Codec) -> Vec<Format> {
 }
 
 fn read_speech(
-    session: &Session,
-    media: &Media,
+    session: &Session<'_>,
+    media: &Media<'_>,
     codec: Codec,
     formats: Vec<Format>,
 ) -> Result<Speech, String> {
     let address = address_of(session, media)?;
-    let named = |attribute: &Attribute| {
-        Direction::NAMES.iter().find(|(name, _)| *name == attribute.attribute.trim_ascii())
+    let named = |attribute: &Attribute<'_>| {
+        Direction::NAMES.iter().find(|(name, _)| *name == attribute.name.trim_ascii())
     };
-    let stated = media.attributes.iter().chain(&session.attributes).find_map(named);
+    let stated = media.level.attributes.iter().chain(&session.level.attributes).find_map(named);
     let mut direction = stated.map_or(Direction::BOTH, |&(_, direction)| direction);
     // The old way to hold a stream (RFC 3264 8.4).
     direction.receives &= !address.ip().is_unspecified();
-    let ssrc = values(&media.attributes, "ssrc").find_map(|value| number(value.split(' ').next()?));
+    let ssrc =
+        values(&media.level.attributes, "ssrc").find_map(|value| number(value.split(' ').next()?));
     Ok(Speech {
         address,
         profile: media.proto.to_ascii_uppercase(),
@@ -161,18 +165,21 @@ fn read_speech(
     })
 }
 
-fn traits(session: &Session, media: &Media) -> Vec<String> {
-    let bandwidths =
-        media.bandwidths.iter().map(|limit| format!("b={}:{}", limit.bwtype, limit.bandwidth));
+fn traits(session: &Session<'_>, media: &Media<'_>) -> Vec<String> {
+    let bandwidths = media
+        .level
+        .bandwidths
+        .iter()
+        .map(|&(name, limit)| to_string(text!("b=", name, ":", limit)));
     // A private call's key may be offered for the whole session (RFC 4567).
-    let key = session.attributes.iter().filter(|attribute| attribute.attribute == "key-mgmt");
-    let is_trait = |attribute: &&Attribute| {
-        !NOT_TRAITS.iter().any(|name| name.eq_ignore_ascii_case(attribute.attribute.trim_ascii()))
+    let key = session.level.attributes.iter().filter(|attribute| attribute.name == "key-mgmt");
+    let is_trait = |attribute: &&Attribute<'_>| {
+        !NOT_TRAITS.iter().any(|name| name.eq_ignore_ascii_case(attribute.name.trim_ascii()))
     };
-    let attributes = media.attributes.iter().filter(is_trait).chain(key).map(
-        |Attribute { attribute, value }| match value {
-            Some(value) => format!("a={attribute}:{value}"),
-            None => format!("a={attribute}"),
+    let attributes = media.level.attributes.iter().filter(is_trait).chain(key).map(
+        |&Attribute { name, value }| match value {
+            Some(value) => ["a=", name, ":", value].concat(),
+            None => ["a=", name].concat(),
         },
     );
     let mut room = MAX_TRAITS;
@@ -184,15 +191,15 @@ fn traits(session: &Session, media: &Media) -> Vec<String> {
         .collect()
 }
 
-fn is_floor(media: &Media) -> bool {
-    [(&media.media, "application"), (&media.proto, "udp"), (&media.fmt, "MCPTT")]
+fn is_floor(media: &Media<'_>) -> bool {
+    [(media.media, "application"), (media.proto, "udp"), (media.fmt, "MCPTT")]
         .iter()
         .all(|(written, name)| written.trim_ascii().eq_ignore_ascii_case(name))
 }
 
 fn read_floor(
-    session: &Session,
-    media: &Media,
+    session: &Session<'_>,
+    media: &Media<'_>,
     deviations: &mut Deviations,
 ) -> Result<Floor, String> {
     let params =
@@ -200,10 +207,9 @@ fn read_floor(
     Ok(Floor { address: address_of(session, media)?, params })
 }
 
-fn address_of(session: &Session, media: &Media) -> Result<SocketAddr, String> {
-    let connection = media.connections.first().or(session.connection.as_ref());
-    let text =
-        connection.ok_or("a stream in the SDP has no c= line")?.connection_address.trim_ascii();
+fn address_of(session: &Session<'_>, media: &Media<'_>) -> Result<SocketAddr, String> {
+    let connection = media.level.connection.or(session.level.connection);
+    let text = connection.ok_or("a stream in the SDP has no c= line")?.trim_ascii();
     match text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>() {
         Ok(ip) if !ip.is_multicast() => Ok(SocketAddr::new(ip.to_canonical(), media.port)),
         _ => Err(format!("the SDP's address `{}` is no unicast IP address", Shown(text))),

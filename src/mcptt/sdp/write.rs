@@ -1,11 +1,13 @@
 //! Writing our own SDP.
 
-use std::fmt::{self, Write};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::BuildHasher;
 use std::net::IpAddr;
+
+use foldhash::quality::FixedState;
 
 use super::{Direction, FloorParams, Format, Line};
 use crate::sip::body::{Part, SDP};
+use crate::sip::text::put;
 
 /// What one offer or answer of ours says.
 #[derive(Debug, Clone, Copy)]
@@ -37,59 +39,51 @@ impl Origin {
 
     pub fn write(&mut self, outline: &Outline<'_>) -> Part {
         let mut streams = String::with_capacity(320);
-        let _ = outline.write_streams(&mut streams);
-        let mut hasher = DefaultHasher::new();
-        streams.hash(&mut hasher);
-        if self.last.replace(hasher.finish()) != Some(hasher.finish()) {
+        outline.write_streams(&mut streams);
+        let digest = FixedState::default().hash_one(&streams);
+        if self.last.replace(digest) != Some(digest) {
             self.version += 1;
         }
-        let (Self { id, version, .. }, address) = (self, outline.address);
-        let family = if address.is_ipv4() { "IP4" } else { "IP6" };
-        let session = format!(
-            "v=0\r\no=- {id} {version} IN {family} {address}\r\ns=-\r\nc=IN {family} {address}\r\nt=0 0\r\n"
-        );
-        Part::new(SDP, session + &streams)
+        let mut sdp = String::with_capacity(160 + streams.len());
+        let family = if outline.address.is_ipv4() { "IN IP4 " } else { "IN IP6 " };
+        put!(&mut sdp, "v=0\r\no=- ", self.id, " ", self.version, " ", family, outline.address);
+        put!(&mut sdp, "\r\ns=-\r\nc=", family, outline.address, "\r\nt=0 0\r\n", streams);
+        Part::new(SDP, sdp)
     }
 }
 
 impl Outline<'_> {
-    fn write_streams(&self, out: &mut String) -> fmt::Result {
-        self.lines.iter().try_for_each(|line| match (line, self.floor) {
-            (Line::Speech, _) => self.write_speech(out),
-            (Line::Floor, Some(params)) => {
-                write!(out, "m=application {} udp MCPTT\r\n", self.floor_port)?;
-                if params == FloorParams::default() {
-                    Ok(())
-                } else {
-                    write!(out, "a=fmtp:MCPTT {params}\r\n")
+    fn write_streams(&self, out: &mut String) {
+        for line in self.lines {
+            match (line, self.floor) {
+                (Line::Speech, _) => self.write_speech(out),
+                (Line::Floor, Some(params)) => {
+                    put!(out, "m=application ", self.floor_port, " udp MCPTT\r\n");
+                    if params != FloorParams::default() {
+                        put!(out, "a=fmtp:MCPTT ", params, "\r\n");
+                    }
                 }
-            }
-            (Line::Floor, None) => out.write_str("m=application 0 udp MCPTT\r\n"),
-            (Line::Declined(line), _) => write!(out, "m={line}\r\n"),
-        })
-    }
-
-    fn write_speech(&self, out: &mut String) -> fmt::Result {
-        write!(out, "m=audio {} {}", self.speech_port, self.profile)?;
-        self.formats.iter().try_for_each(|format| write!(out, " {}", format.payload_type))?;
-        out.push_str("\r\ni=speech\r\n");
-        let traits = |kind| {
-            self.traits
-                .iter()
-                .filter(move |line| line.starts_with(kind))
-                .flat_map(|line| [line, "\r\n"])
-        };
-        out.extend(traits("b="));
-        for Format { payload_type, encoding, parameters } in self.formats {
-            write!(out, "a=rtpmap:{payload_type} {encoding}\r\n")?;
-            if !parameters.is_empty() {
-                write!(out, "a=fmtp:{payload_type} {parameters}\r\n")?;
+                (Line::Floor, None) => put!(out, "m=application 0 udp MCPTT\r\n"),
+                (Line::Declined(line), _) => put!(out, "m=", line, "\r\n"),
             }
         }
-        out.extend(traits("a="));
-        let direction =
-            Direction::NAMES.iter().filter(|(_, direction)| *direction == self.direction);
-        out.extend(direction.flat_map(|(name, _)| ["a=", name, "\r\n"]));
-        Ok(())
+    }
+
+    fn write_speech(&self, out: &mut String) {
+        put!(out, "m=audio ", self.speech_port, " ", self.profile);
+        self.formats.iter().for_each(|format| put!(out, " ", format.payload_type));
+        put!(out, "\r\ni=speech\r\n");
+        let traits = |kind| self.traits.iter().filter(move |line| line.starts_with(kind));
+        traits("b=").for_each(|line| put!(out, line, "\r\n"));
+        for Format { payload_type, encoding, parameters } in self.formats {
+            put!(out, "a=rtpmap:", payload_type, " ", encoding, "\r\n");
+            if !parameters.is_empty() {
+                put!(out, "a=fmtp:", payload_type, " ", parameters, "\r\n");
+            }
+        }
+        traits("a=").for_each(|line| put!(out, line, "\r\n"));
+        if let Some((name, _)) = Direction::NAMES.iter().find(|(_, it)| *it == self.direction) {
+            put!(out, "a=", name, "\r\n");
+        }
     }
 }

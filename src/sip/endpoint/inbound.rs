@@ -1,7 +1,6 @@
 //! Requests that reach us, and our responses to them.
 
-use std::fmt::Write;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
@@ -32,9 +31,9 @@ pub(super) struct Server {
     machine: ServerTransaction,
     serial: u64,
     /// This transaction's entry in the index.
-    request_key: Arc<str>,
+    request_key: RequestKey,
     /// Tells it from the others in that entry.
-    path: Box<str>,
+    path: Path,
     way_back: WayBack,
     tag: Tag,
     /// The request, until it has a final response.
@@ -63,40 +62,45 @@ impl WayBack {
     }
 }
 
-/// What a request has in common with its copies, and with `method` INVITE, its ACK and CANCEL.
-fn request_key(request: &Request, method: &str) -> String {
-    let mut key = String::with_capacity(128);
-    let _ = write!(key, "{}", request.cseq);
-    key.extend([" ", method, " ", &request.call_id, " ", &request.from_tag]);
-    key
+/// What a request has in common with its copies, and an INVITE with its ACK and CANCEL.
+#[derive(Debug, PartialEq, Eq)]
+struct RequestKey {
+    digest: u64,
+    cseq: u32,
+    /// The method, the Call-ID and the From tag.
+    text: Box<str>,
 }
 
 /// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
 /// host counts too, or any other could draw the responses to itself by repeating the request.
-fn path(request: &Request, via: &Via<'_>) -> String {
-    let (source, port) = (request.flow.remote.ip(), via.port.unwrap_or_default());
-    let source = match source {
-        IpAddr::V4(ip) => ip.to_ipv6_mapped().to_bits(),
-        IpAddr::V6(ip) => ip.to_bits(),
-    };
-    let mut path = String::with_capacity(request.branch.len() + via.host.len() + 16);
-    let _ = write!(path, "{source:x} {port} ");
-    path.extend([&request.branch, " ", via.host]);
-    if !request.has_unique_branch() {
-        path.extend([" ", request.uri().as_str()]);
+#[derive(Debug, PartialEq, Eq)]
+struct Path {
+    source: IpAddr,
+    port: u16,
+    /// The branch, the host in Via, and for an old branch the Request-URI.
+    text: Box<str>,
+}
+
+impl Path {
+    fn of(request: &Request, via: &Via<'_>) -> Self {
+        let uri = if request.has_unique_branch() { "" } else { request.uri().as_str() };
+        Self {
+            source: request.flow.remote.ip().to_canonical(),
+            port: via.port.unwrap_or_default(),
+            text: [&request.branch, " ", via.host, " ", uri].concat().into(),
+        }
     }
-    path
 }
 
 impl Endpoint {
     pub(super) fn handle_request(&mut self, now: Instant, request: Request) {
         let Some(via) = Via::top(&request) else { return };
-        let (path, way_back) = (path(&request, &via), WayBack::of(&via, request.flow));
+        let (path, way_back) = (Path::of(&request, &via), WayBack::of(&via, request.flow));
         if request.is(Method::Ack) {
             return self.handle_ack(now, request, &path);
         }
-        let key = request_key(&request, &request.method_name);
-        if let Some(slot) = self.find_server(&key, |server| *server.path == path) {
+        let key = self.request_key(&request, &request.method_name);
+        if let Some(slot) = self.find_server(&key, |server| server.path == path) {
             if self.servers[slot].way_back.flow.is_tls() && !request.flow.is_tls() {
                 return tracing::debug!(peer = %request.flow, "a request over TLS is repeated in the clear");
             }
@@ -110,7 +114,7 @@ impl Endpoint {
             return;
         }
         let own_tag = Tag::parse(&request.to_tag);
-        let copies = self.server_index.get(&*key).map_or(0, |slots| slots.len());
+        let copies = self.copies(&key).count();
         if copies >= MAX_PATHS {
             let refusal =
                 Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
@@ -123,7 +127,7 @@ impl Endpoint {
         let is_merged = copies > 0 && request.to_tag.is_empty();
         let tag =
             own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
-        let (request, request_key) = (Arc::new(request), Arc::<str>::from(key));
+        let (request, digest) = (Arc::new(request), key.digest);
         self.next_serial += 1;
         let slot = self.servers.insert(Server {
             machine: ServerTransaction::new(
@@ -133,15 +137,15 @@ impl Endpoint {
                 request.flow.is_reliable(),
             ),
             serial: self.next_serial,
-            request_key: request_key.clone(),
-            path: path.into(),
+            request_key: key,
+            path,
             way_back,
             tag,
             unanswered: Some(request.clone()),
             is_assigned: false,
             scheduled: None,
         });
-        self.server_index.entry(request_key).or_default().push(slot);
+        self.server_index.entry(digest).or_default().push(slot as u32);
         self.settle_server(slot);
         let incoming = Incoming { id: ServerId { slot, serial: self.next_serial }, tag, request };
         match incoming.is(Method::Cancel) {
@@ -150,15 +154,31 @@ impl Endpoint {
         }
     }
 
-    fn find_server(&self, key: &str, matches: impl Fn(&Server) -> bool) -> Option<usize> {
-        self.server_index.get(key)?.iter().copied().find(|&slot| matches(&self.servers[slot]))
+    fn request_key(&self, request: &Request, method: &str) -> RequestKey {
+        let text: Box<str> =
+            [method, " ", &request.call_id, " ", &request.from_tag].concat().into();
+        RequestKey {
+            digest: self.digester.hash_one((request.cseq, &text)),
+            cseq: request.cseq,
+            text,
+        }
     }
 
-    fn handle_ack(&mut self, now: Instant, ack: Request, path: &str) {
+    /// The slot of each transaction with this key.
+    fn copies(&self, key: &RequestKey) -> impl Iterator<Item = usize> {
+        let slots = self.server_index.get(&key.digest).into_iter().flatten();
+        slots.map(|&slot| slot as usize).filter(move |&slot| self.servers[slot].request_key == *key)
+    }
+
+    fn find_server(&self, key: &RequestKey, matches: impl Fn(&Server) -> bool) -> Option<usize> {
+        self.copies(key).find(|&slot| matches(&self.servers[slot]))
+    }
+
+    fn handle_ack(&mut self, now: Instant, ack: Request, path: &Path) {
         self.report(&ack, ack.deviations.clone());
-        let key = request_key(&ack, method_name(Method::Invite));
+        let key = self.request_key(&ack, method_name(Method::Invite));
         let tag = Tag::parse(&ack.to_tag);
-        let by_path = self.find_server(&key, |server| *server.path == *path);
+        let by_path = self.find_server(&key, |server| server.path == *path);
         if let Some(slot) =
             by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
             && self.servers[slot].machine.handle_ack(now, &self.settings)
@@ -179,7 +199,7 @@ impl Endpoint {
     /// RFC 3261 9.2. Whoever holds the INVITE answers it with 487.
     fn handle_cancel(&mut self, now: Instant, mut cancel: Incoming) {
         self.report(&cancel, cancel.deviations.clone());
-        let key = request_key(&cancel, method_name(Method::Invite));
+        let key = self.request_key(&cancel, method_name(Method::Invite));
         let path = &self.servers[cancel.id.slot].path;
         let Some(slot) = self.find_server(&key, |server| server.path == *path) else {
             let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
@@ -324,11 +344,11 @@ impl Endpoint {
         if !server.machine.is_terminated() {
             return;
         }
-        let key = self.servers.remove(slot).request_key;
+        let key = self.servers.remove(slot).request_key.digest;
         if let Some(mut slots) = self.server_index.remove(&key)
             && slots.len() > 1
         {
-            slots.retain(|other| *other != slot);
+            slots.retain(|other| *other as usize != slot);
             self.server_index.insert(key, slots);
         }
     }

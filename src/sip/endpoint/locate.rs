@@ -8,6 +8,7 @@ use super::search::{Answer, Next, Query, Search};
 use super::{Endpoint, Output};
 use crate::sip::flow::{Flow, Host};
 use crate::sip::link::{Branch, Failure, Outcome, Outgoing};
+use crate::sip::text::text;
 use crate::sip::write::with_via;
 use crate::sip::{MAX_DATAGRAM, Transport};
 
@@ -114,10 +115,23 @@ impl Endpoint {
         let name = request.hop.as_ref().ok().filter(|_| needs_proof).map(|hop| &hop.host);
         let over = |flow: Flow| {
             let local = self.settings.listeners.local(flow.listener, Some(flow.remote.ip()));
-            let (transport, branch) = (flow.transport, request.branch);
+            let transport = match flow.transport {
+                Transport::Udp => "UDP",
+                Transport::Tls => "TLS",
+                _ => "TCP",
+            };
             // RFC 5923 5: the peer may send its own requests over our connection.
             let alias = if needs_proof { ";alias" } else { "" };
-            let via = format_args!("SIP/2.0/{transport} {local};branch={branch};rport{alias}");
+            let via = text!(
+                "SIP/2.0/",
+                transport,
+                " ",
+                local,
+                ";branch=",
+                request.branch,
+                ";rport",
+                alias
+            );
             Located { flow, name: name.cloned(), bytes: with_via(&request.bytes, via) }
         };
         let plain = over(flow);

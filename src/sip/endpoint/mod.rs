@@ -7,6 +7,7 @@ mod outbound;
 mod search;
 
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::hash::RandomState;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -98,12 +99,14 @@ pub(crate) struct Endpoint {
     settings: Arc<Settings>,
     rng: StdRng,
     servers: Slab<Server>,
-    /// The server transactions of each Call-ID, From tag and CSeq.
-    server_index: HashMap<Arc<str>, SmallVec<[usize; 2]>>,
+    /// The server transactions of each Call-ID, From tag and CSeq, by the digest of these.
+    server_index: foldhash::HashMap<u64, SmallVec<[u32; 2]>>,
+    /// Makes those digests, so that no peer can aim at one place in the table.
+    digester: RandomState,
     next_serial: u64,
     /// Keys the tags of responses that no transaction remembers.
     stateless_key: u64,
-    clients: HashMap<ClientKey, Client>,
+    clients: foldhash::HashMap<ClientKey, Box<Client>>,
     /// For each request that has failed over: the branch that its owner knows, and its present one.
     moved: HashMap<Branch, Branch>,
     lookups: HashMap<Query, Vec<Locating>>,
@@ -124,9 +127,10 @@ impl Endpoint {
             stateless_key: rng.random(),
             rng,
             servers: Slab::new(),
-            server_index: HashMap::new(),
+            server_index: Default::default(),
+            digester: RandomState::new(),
             next_serial: 0,
-            clients: HashMap::new(),
+            clients: Default::default(),
             moved: HashMap::new(),
             lookups: HashMap::new(),
             connections: HashSet::new(),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Instant;
 
 use bytes::Bytes;
+use compact_str::CompactString;
 use rand::RngExt;
 use smallvec::SmallVec;
 
@@ -57,7 +58,7 @@ pub(super) struct Client {
     cancel: Cancel,
     provisionals: u32,
     /// The To tag of each 2xx, and the ACK that it was given.
-    accepted: SmallVec<[(Box<str>, Option<Located>); 1]>,
+    accepted: SmallVec<[(CompactString, Option<Located>); 1]>,
     scheduled: Option<Instant>,
 }
 
@@ -77,8 +78,8 @@ enum Cancel {
 }
 
 impl Client {
-    fn new(method: Method, owner: Option<Tag>, known_as: Branch) -> Self {
-        Self {
+    fn new(method: Method, owner: Option<Tag>, known_as: Branch) -> Box<Self> {
+        Box::new(Self {
             method,
             owner,
             known_as,
@@ -89,7 +90,7 @@ impl Client {
             provisionals: 0,
             accepted: SmallVec::new(),
             scheduled: None,
-        }
+        })
     }
 }
 
@@ -229,7 +230,7 @@ impl Endpoint {
         let client = key
             .and_then(|key| self.clients.get_mut(&key))
             .filter(|client| response.is(client.method));
-        let (Some(key), Some(client @ Client { sent: Some(_), .. })) = (key, client) else {
+        let (Some(key), Some(client)) = (key, client.filter(|client| client.sent.is_some())) else {
             self.tally.stray += 1;
             return tracing::debug!(call_id = %response.call_id, peer = %response.flow, "a response matches no request");
         };
@@ -269,7 +270,7 @@ impl Endpoint {
             Reaction::PassUp => {
                 sent.last.bytes = Bytes::new();
                 if client.method == Method::Invite {
-                    client.accepted.push((Box::from(&*response.to_tag), None));
+                    client.accepted.push((CompactString::new(&response.to_tag), None));
                 }
                 self.pass_up(now, key, response);
             }
@@ -292,7 +293,7 @@ impl Endpoint {
             return;
         };
         let fork = client.accepted.len();
-        client.accepted.push((Box::from(&*response.to_tag), None));
+        client.accepted.push((CompactString::new(&response.to_tag), None));
         // Each provisional response may have drawn a PRACK in this dialog, with a CSeq of its own.
         dialog.skip_cseqs(client.provisionals);
         tracing::info!(call_id = %response.call_id, peer = %response.flow, "ending a further fork of an INVITE");
@@ -336,7 +337,9 @@ impl Endpoint {
 
     /// The transaction stays, to cancel or end whatever a late response brings.
     fn handle_silence(&mut self, now: Instant, key: ClientKey) {
-        if let Some(Client { sent: Some(sent), spare: Some(_), .. }) = self.clients.get_mut(&key) {
+        if let Some(Client { sent: Some(sent), spare: Some(_), .. }) =
+            self.clients.get_mut(&key).map(Box::as_mut)
+        {
             sent.machine.stop_repeating();
             self.fail_over(now, key, Err(Failure::Timeout));
         }
@@ -377,7 +380,9 @@ impl Endpoint {
 
     /// Brings the schedule and the table in line with the machine's state.
     fn settle_client(&mut self, key: ClientKey) {
-        let Some(Client { sent: Some(sent), scheduled, .. }) = self.clients.get_mut(&key) else {
+        let Some(Client { sent: Some(sent), scheduled, .. }) =
+            self.clients.get_mut(&key).map(Box::as_mut)
+        else {
             return;
         };
         self.schedule.update(Key::Client(key), scheduled, sent.machine.deadline());

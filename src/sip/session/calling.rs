@@ -86,8 +86,8 @@ impl Calling {
         self.branch = io.new_branch();
         let (settings, method) = (&io.settings, Method::Invite);
         let mut writer = self.envelope.writer(settings, method, self.tag, &self.call_id, self.cseq);
-        (writer.headers.add(Name::Contact, &self.face.contact).add(Name::Allow, &settings.allow))
-            .add(Name::Supported, "timer, 100rel");
+        (writer.headers.put(Name::Contact, &self.face.contact).put(Name::Allow, &settings.allow))
+            .put(Name::Supported, "timer, 100rel");
         self.timer.propose(true, &mut writer.headers);
         self.credentials.iter().for_each(|credentials| _ = writer.headers.extend(credentials));
         let (hop, bytes) = (self.envelope.hop(settings), writer.finish(&self.content));

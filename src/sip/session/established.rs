@@ -184,7 +184,7 @@ impl Established {
         let is_first = incoming.to_tag.is_empty();
         self.face.show_in(&mut content.headers);
         if is_first {
-            content.headers.copy(Name::RecordRoute, incoming).add(Name::Allow, &io.settings.allow);
+            content.headers.copy(Name::RecordRoute, incoming).put(Name::Allow, &io.settings.allow);
         } else {
             self.dialog.retarget_by_request(incoming);
         }

@@ -25,6 +25,7 @@ use super::link::Input;
 use super::message::{Message, Response};
 use super::name::Name;
 use super::syntax::{Quoted, number};
+use super::text::text;
 use super::write::{Content, Headers};
 
 /// How we show ourselves in a session.
@@ -38,9 +39,9 @@ pub(crate) struct Face {
 
 impl Face {
     pub(super) fn show_in(&self, headers: &mut Headers) {
-        headers.add(Name::Contact, &self.contact);
+        headers.put(Name::Contact, &self.contact);
         if !self.identity.is_empty() {
-            headers.address(Name::PAssertedIdentity, &self.identity);
+            headers.put(Name::PAssertedIdentity, text!("<", self.identity, ">"));
         }
     }
 }

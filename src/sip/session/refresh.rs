@@ -7,6 +7,7 @@ use crate::sip::message::{Message, Request, Response};
 use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::{Params, number};
+use crate::sip::text::text;
 use crate::sip::write::Headers;
 
 /// The least interval that needs no Min-SE, in seconds.
@@ -76,9 +77,9 @@ impl SessionTimer {
         self.we_refresh =
             !knows_timers || client_refreshes(request).map_or(self.we_refresh, |uac| !uac);
         let refresher = if self.we_refresh { "uas" } else { "uac" };
-        headers.add(Name::SessionExpires, format_args!("{};refresher={refresher}", self.interval));
+        headers.put(Name::SessionExpires, text!(self.interval, ";refresher=", refresher));
         if knows_timers {
-            headers.add(Name::Require, "timer");
+            headers.put(Name::Require, "timer");
         }
     }
 
@@ -89,7 +90,7 @@ impl SessionTimer {
             (false, true) => ";refresher=uac",
             (false, false) => ";refresher=uas",
         };
-        headers.add(Name::SessionExpires, format_args!("{}{refresher}", self.proposal()));
+        headers.put(Name::SessionExpires, text!(self.proposal(), refresher));
         if self.minimum > STANDARD_MINIMUM {
             headers.add(Name::MinSe, self.minimum);
         }
