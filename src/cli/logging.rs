@@ -1,5 +1,7 @@
 //! The log on standard error. A thread of its own writes it, so a slow reader holds up no call.
 
+mod plain;
+
 use std::io::{self, IsTerminal, Write};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -7,6 +9,8 @@ use std::time::Duration;
 use clap::ValueEnum;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
+
+use self::plain::Plain;
 
 /// How many bytes may wait to be written. Lines past that are dropped, and the log says how many.
 const BACKLOG: usize = 16 * 1024 * 1024;
@@ -52,9 +56,10 @@ pub(super) fn start(format: LogFormat) -> io::Result<Log> {
         .with_target(false)
         .with_writer(sink.clone());
     match format {
-        LogFormat::Text => builder
-            .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
-            .init(),
+        LogFormat::Text if io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none() => {
+            builder.with_ansi(true).init()
+        }
+        LogFormat::Text => builder.with_ansi(false).map_event_format(Plain).init(),
         LogFormat::Json => builder.json().flatten_event(true).with_span_list(false).init(),
     }
     Ok(Log(sink))

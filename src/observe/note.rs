@@ -83,7 +83,7 @@ impl Note {
         let (group, user, call_id) = (
             group.as_ref().map(display),
             user.as_ref().map(display),
-            call_id.as_ref().map(display),
+            call_id.as_deref().map(display),
         );
         match what {
             What::CallStarted(CallKind::Private) => {
