@@ -25,7 +25,7 @@ use crate::xcap;
 /// How long a stop waits for the peers to answer our BYE and CANCEL requests.
 const STOP_GRACE: Duration = Duration::from_secs(4);
 /// How many inputs one source may deliver before the others have their go.
-const BATCH: usize = 32;
+const BATCH: usize = 64;
 const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
 /// All that reaches the router besides SIP.
@@ -123,8 +123,15 @@ impl Driver {
     }
 
     fn give_outputs(&mut self, cx: &mut Context<'_>, now: Instant) {
-        while let Some(output) = self.router.poll_output(now) {
-            if let Some(failure) = self.sockets.perform(cx, output) {
+        loop {
+            let failure = match self.router.poll_output(now) {
+                Some(output) => self.sockets.perform(cx, output),
+                None => match self.sockets.flush(cx) {
+                    None => return,
+                    failure => failure,
+                },
+            };
+            if let Some(failure) = failure {
                 self.router.handle_arrival(now, failure);
                 self.router.run_ready(now);
             }
@@ -165,7 +172,11 @@ impl Driver {
     }
 
     /// An alarm that is set too early stays, since most timers are stopped long before they fire.
+    /// While the sockets are read in rounds, the next round serves as the alarm.
     fn set_alarm(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<()> {
+        if self.sockets.are_in_rounds() {
+            return Poll::Pending;
+        }
         let deadline =
             earliest([self.router.poll_timeout(), self.stop_by, Some(now + LONGEST_SLEEP)])
                 .unwrap_or(now);

@@ -5,17 +5,18 @@ mod credentials;
 mod dns;
 mod tcp;
 mod tls;
+mod train;
 mod udp;
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, UdpSocket};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use if_addrs::IfAddr;
 use ipnet::IpNet;
 use socket2::{Domain, Socket, Type};
-use tokio::net::{TcpListener, UdpSocket};
+use tokio::net::TcpListener;
 
 pub(crate) use self::credentials::{ClientCertificates, Credentials};
 use self::tcp::{Listener, Tcp};
@@ -94,7 +95,7 @@ fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
     let _ = socket.set_recv_buffer_size(UDP_BUFFER);
     let _ = socket.set_send_buffer_size(UDP_BUFFER);
     socket.bind(&address.into())?;
-    UdpSocket::from_std(socket.into())
+    Ok(socket.into())
 }
 
 fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
@@ -148,6 +149,11 @@ impl Sockets {
         self.addresses.clone()
     }
 
+    /// Whether the caller of [`Self::poll_arrival`] is woken every 2 ms, whatever comes.
+    pub fn are_in_rounds(&self) -> bool {
+        self.udp.iter().any(Udp::is_in_rounds)
+    }
+
     pub fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Arrival> {
         let sources = self.udp.len() + 2;
         for _ in 0..sources {
@@ -165,13 +171,18 @@ impl Sockets {
         Poll::Pending
     }
 
-    /// Returns the failure, if it is known at once.
+    /// Returns a failure, if one is known at once. [`Self::flush`] must follow the last output.
     pub fn perform(&mut self, cx: &mut Context<'_>, output: Output) -> Option<Arrival> {
         match output {
             Output::Transmit(transmit) if transmit.flow.is_reliable() => self.tcp.send(transmit),
             Output::Transmit(transmit) => self.udp[transmit.flow.listener].send(cx, transmit),
             Output::Resolve(query) => self.resolver.look_up(cx, query),
         }
+    }
+
+    /// Sends the datagrams that [`Self::perform`] has held back, up to the first that fails.
+    pub fn flush(&mut self, cx: &mut Context<'_>) -> Option<Arrival> {
+        self.udp.iter_mut().find_map(|udp| udp.flush(cx))
     }
 
     /// Gives the connections a moment to write what they still hold.
