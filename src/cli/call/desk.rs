@@ -201,13 +201,20 @@ impl Desk {
     }
 
     fn give_outputs(&mut self, cx: &mut Context<'_>) {
-        while let Some(output) = self.station.poll_transmit() {
-            if let endpoint::Output::Transmit(transmit) = &output {
-                self.show_sip(true, transmit.flow, &transmit.bytes);
-            }
-            if let Some(failure) = self.sockets.perform(cx, output) {
-                self.station.handle_arrival(Instant::now(), failure);
-            }
+        loop {
+            let failure = match self.station.poll_transmit() {
+                Some(output) => {
+                    if let endpoint::Output::Transmit(transmit) = &output {
+                        self.show_sip(true, transmit.flow, &transmit.bytes);
+                    }
+                    self.sockets.perform(cx, output)
+                }
+                None => match self.sockets.flush(cx) {
+                    None => break,
+                    failure => failure,
+                },
+            };
+            failure.into_iter().for_each(|it| self.station.handle_arrival(Instant::now(), it));
         }
         self.collect();
     }
