@@ -83,10 +83,11 @@ impl Identity {
 
 impl PartialEq for Identity {
     fn eq(&self, other: &Self) -> bool {
-        self.key() == other.key()
-            && (self.0.key.is_none()
-                || self.as_str() == other.as_str()
-                || self.uri().has_no_conflict_with(&other.uri()))
+        Arc::ptr_eq(&self.0, &other.0)
+            || self.key() == other.key()
+                && (self.0.key.is_none()
+                    || self.as_str() == other.as_str()
+                    || self.uri().has_no_conflict_with(&other.uri()))
     }
 }
 

@@ -32,14 +32,13 @@ pub(crate) fn client_contact(uri: impl std::fmt::Display) -> String {
 /// Marks a request as one for the MCPTT service alone.
 pub(crate) fn require_mcptt(headers: &mut Headers) {
     (headers.put(Name::AcceptContact, text!("*;", MCPTT_TAG, ";require;explicit")))
-        .put(Name::AcceptContact, text!("*;", ICSI_TAG, "=", ENCODED_ICSI, ";require;explicit"))
-        .put(Name::PAssertedService, ICSI);
+        .put(Name::AcceptContact, text!("*;", ICSI_TAG, "=", ENCODED_ICSI, ";require;explicit"));
 }
 
 /// The same for a request from a server, which asserts the service.
 pub(crate) fn address_to_mcptt(headers: &mut Headers) {
     require_mcptt(headers);
-    headers.add(Name::PAssertedService, ICSI);
+    headers.put(Name::PAssertedService, ICSI);
 }
 
 /// Whether a client accepts a call by itself (RFC 5373).

@@ -195,6 +195,30 @@
 
       <presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:m="urn:3gpp:ns:mcpttPresInfo:1.0" entity="sip:alice@example.org">
       <tuple id="[$client]"><status>
+      </status></tuple></presence>
+    ]]>
+  </send>
+
+  <recv response="200"/>
+
+  <!-- The client now knows what it has, and publishes. -->
+  <send retrans="500">
+    <![CDATA[
+      NOTIFY [next_url] SIP/2.0
+      Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
+      Max-Forwards: 70
+      From:[$local];tag=server[call_number]
+      To:[$remote]
+      Call-ID: [call_id]
+      CSeq: 2 NOTIFY
+      Contact: <sip:pre-1@[local_ip]:[local_port]>
+      Event: presence
+      Subscription-State: active
+      Content-Type: application/pidf+xml
+      Content-Length: [len]
+
+      <presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:m="urn:3gpp:ns:mcpttPresInfo:1.0" entity="sip:alice@example.org">
+      <tuple id="[$client]"><status>
       <m:affiliation group="sip:fire@example.org" status="affiliated"/>
       </status></tuple></presence>
     ]]>
@@ -230,7 +254,7 @@
       From:[$local];tag=server[call_number]
       To:[$remote]
       Call-ID: [call_id]
-      CSeq: 2 NOTIFY
+      CSeq: 3 NOTIFY
       Contact: <sip:pre-1@[local_ip]:[local_port]>
       Event: presence
       Subscription-State: terminated;reason=timeout

@@ -183,6 +183,6 @@ mod tests {
             play::configuration(contacts).replace("c7 = 1", "c7 = 2\nt7 = '1ns'")
         })
         .await;
-        assert!(why.contains("alice has `<Idle ") && why.contains("instead of"), "{why}");
+        assert!(why.contains(" has `<Idle <") && why.contains("instead of"), "{why}");
     }
 }

@@ -15,6 +15,10 @@ pub fn reference_data() -> Option<PathBuf> {
 }
 
 pub fn check_message(message: &Text) {
+    for name in ["P-Asserted-Service", "Contact", "Content-Type", "Session-Expires", "Event"] {
+        let is_single = message.headers(name).len() <= 1 || message.method() == "REGISTER";
+        assert!(is_single, "{name} is repeated in:\n{message}");
+    }
     assert_eq!(
         message.header("Content-Length"),
         message.body().len().to_string(),
