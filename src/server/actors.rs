@@ -18,6 +18,8 @@ use crate::sip::timer::Schedule;
 
 /// Past this much waiting mail, an actor is sent nothing that its peers can repeat.
 pub(super) const MAILBOX: usize = 4096;
+/// What the peers of an actor that has panicked are told.
+pub(super) const INTERNAL_ERROR: &str = "an internal error has ended the call";
 
 #[derive(Default)]
 pub(super) struct Actors {
@@ -72,10 +74,12 @@ impl Turn {
         if let Ok((commands, news)) = outcome {
             return Done { id, actor: Some(actor), commands, news, salvaged: Vec::new() };
         }
+        let farewells = AssertUnwindSafe(|| actor.agent().abandon(now, INTERNAL_ERROR));
+        let commands = catch_unwind(farewells).unwrap_or_default();
         let salvage = AssertUnwindSafe(move || (actor.take_news().facts, actor.facts()));
         let (facts, salvaged) = catch_unwind(salvage).unwrap_or_default();
         let news = News { facts, ..News::default() };
-        Done { id, actor: None, commands: Vec::new(), news, salvaged }
+        Done { id, actor: None, commands, news, salvaged }
     }
 }
 

@@ -135,6 +135,27 @@ impl Agent {
         self.refuse(tag, &Refusal::new(480, clause, why));
     }
 
+    /// Ends every confirmed session and every subscription to us, without waiting for anything.
+    /// It is the last word of an owner that has failed halfway, so of what was yet to be sent, only
+    /// ACK and BYE go with it. The endpoint knows which INVITEs are still open.
+    pub fn abandon(&mut self, now: Instant, why: &str) -> Vec<Command> {
+        self.io.now = now;
+        let mut commands = self.io.take_commands();
+        commands.retain(|command| match command {
+            Command::Send(request) => request.method == Method::Bye,
+            other => matches!(other, Command::Ack { .. }),
+        });
+        let mut tags: Vec<_> =
+            self.sessions.keys().chain(self.subscriptions.keys()).copied().collect();
+        tags.sort_unstable();
+        for tag in tags {
+            self.in_dialog(tag, |session, io| session.abandon(io, farewell(why)));
+            self.end_subscription(tag, "deactivated", Content::default());
+        }
+        commands.extend(self.io.take_commands());
+        commands
+    }
+
     /// Asks for [`Event::OfferDue`] as soon as the session is free for an offer.
     pub fn want_offer(&mut self, tag: Tag) {
         self.in_dialog(tag, |session, _| session.want_offer());

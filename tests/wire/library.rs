@@ -11,7 +11,9 @@ use mcpttd::floor::{
 use mcpttd::{Config, Server};
 use tokio::task::spawn_blocking;
 
-use crate::support::{LOCALHOST, PATIENCE, Peer, call, config};
+use crate::http::client::Client;
+use crate::http::phone::edited;
+use crate::support::{LOCALHOST, PATIENCE, Peer, call, config, group, hang_up};
 
 /// Hands each call over to the test. It has no room once the test stops listening.
 struct Plane(Sender<Opened>);
@@ -43,6 +45,7 @@ impl FloorSession for Session {
     }
 
     fn add(&mut self, _: Instant, participant: &Participant) -> Grant {
+        assert_ne!(participant.user, "sip:jinx@example.org", "this plane has a bug");
         let _ = self.0.send(format!("add {} at {}", participant.user, participant.speech.address));
         Grant::default()
     }
@@ -125,4 +128,48 @@ async fn a_port_in_use_is_an_error_that_names_the_setting() {
     let config = config(&taken.local_addr().unwrap().to_string(), "", "sip:bob@127.0.0.1:9");
     let error = Server::start(Config::from_toml(&config).unwrap()).await.unwrap_err().to_string();
     assert!(error.contains("sip.listen") && error.contains("in use"), "{error}");
+}
+
+/// The panic comes from the plane, since the server has no way to provoke one.
+#[tokio::test]
+async fn a_panic_releases_its_own_call_alone_and_is_counted() {
+    let ([mut bob, mut carol], (plane, _calls)) = ([LOCALHOST; 2].map(Peer::udp), channel());
+    let config = config(LOCALHOST, "[http]\nlisten = '127.0.0.1:0'", &bob.uri())
+        .replace("bob@example.org']", "bob@example.org', { id = 'sip:jinx@example.org' }]")
+        + &group("fire", "carol", &carol.uri());
+    let server = Server::start_with(Config::from_toml(&config).unwrap(), Plane(plane)).await;
+    let server = server.unwrap();
+    let http = Client::new(server.http_address().unwrap());
+    let [mut alice, mut other, mut jinx, mut watcher] =
+        [server.sip_addresses()[0]; 4].map(Peer::udp_to);
+    let peers = spawn_blocking(move || {
+        other.invite("fire");
+        carol.answer();
+        let others_ok = other.confirm();
+        let ok = call(&mut alice, &mut bob);
+        let headers = format!("Contact: <{}>\r\nEvent: conference\r\n", watcher.uri());
+        let subscribe = watcher.request("SUBSCRIBE", &headers, "");
+        watcher.send(subscribe.replacen("sip:controlling@example.org", ok.contact(), 1));
+        watcher.receive("200");
+        watcher.grant("NOTIFY");
+        watcher.ping();
+
+        let invite = edited(&jinx.invitation("rescue"), &[("<sip:alice@", "<sip:jinx@")]);
+        jinx.send(invite);
+        jinx.receive("100");
+        jinx.receive("500");
+        for member in [&mut alice, &mut bob] {
+            assert!(member.grant("BYE").header("Reason").contains("internal error"));
+        }
+        // RFC 6665 4.1.3: the subscriber is to try again at once.
+        let last = watcher.grant("NOTIFY");
+        assert_eq!(last.header("Subscription-State"), "terminated;reason=deactivated");
+        let metrics = http.ask("GET /metrics").text();
+        assert!(metrics.contains("\nmcpttd_panics_total 1\n"), "{metrics}");
+
+        hang_up(&mut other, &others_ok, &mut carol);
+        let ok = call(&mut alice, &mut bob);
+        hang_up(&mut alice, &ok, &mut bob);
+    });
+    peers.await.unwrap();
 }

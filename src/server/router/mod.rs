@@ -20,7 +20,7 @@ use self::fetching::LOBBY;
 pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use self::patching::Patchwork;
 pub(crate) use self::radios::RadioState;
-use super::actors::{Actors, Done, Turn};
+use super::actors::{Actors, Done, INTERNAL_ERROR, Turn};
 use super::assemble::capabilities;
 use super::groups::Groups;
 use super::observer::{Events, Observer};
@@ -169,7 +169,7 @@ impl Router {
                 self.refuse(
                     now,
                     &incoming,
-                    &Refusal::new(500, "RFC 3261 21.5.1", "an internal error has ended the call"),
+                    &Refusal::new(500, "RFC 3261 21.5.1", INTERNAL_ERROR),
                     None,
                 );
             }

@@ -331,6 +331,13 @@ impl Established {
         }
     }
 
+    /// Sends BYE if the INVITE has been answered, even before the ACK.
+    pub fn abandon(&mut self, io: &mut Io, farewell: Content) {
+        if self.answering.is_none() && !matches!(self.life, Life::Closed(_)) {
+            self.say_goodbye(io, farewell);
+        }
+    }
+
     /// Ends the session because the peer has failed it.
     pub(super) fn give_up(&mut self, io: &mut Io, end: End) {
         if self.is_open() {

@@ -168,7 +168,7 @@ fn a_panic_loses_the_call_and_no_affiliation() {
         deaffiliation(&lab.user("carol")).gets(200);
         lab.plane().get().is_broken = true;
         let alice = lab.user("alice").call("fire").send();
-        bob.accepts();
+        bob.accepts().receives("BYE");
         alice.expect(500);
         assert!(is_affiliated(&bob) && !is_affiliated(&lab.user("carol")));
     });

@@ -142,6 +142,7 @@ fn an_actor_that_panics_takes_only_its_own_call_with_it() {
 
         expect_explained(lab, &alice.expect(500), "internal error", "RFC 3261 21.5.1");
         erin.receives("CANCEL");
+        bob.receives("BYE").has("internal error");
         bob.request("BYE").gets(481);
         carol.reinvite().gets(200);
         hang_up(&carol, &dave);
