@@ -10,6 +10,7 @@ use rand::rngs::SmallRng;
 use rtp_types::RtpPacket;
 use smallvec::SmallVec;
 
+use super::allowance::Allowance;
 use super::amr::Packing;
 use super::counters::Loss;
 use super::fanout::{Fanout, Form, Source};
@@ -55,6 +56,15 @@ struct Leg {
     sends: bool,
     receives: bool,
     is_protected: bool,
+    /// `None` for another server, which speaks for many and bounds each of them itself.
+    allowance: Option<Allowance>,
+}
+
+impl Leg {
+    fn spend_allowance(&mut self, now: Instant) -> Result<(), Loss> {
+        let is_allowed = self.allowance.as_mut().is_none_or(|allowance| allowance.take(now));
+        is_allowed.then_some(()).ok_or(Loss::Flood)
+    }
 }
 
 impl Call {
@@ -119,6 +129,9 @@ impl Call {
             .floor_request
             .map(|_| now)
             .or(self.legs.get(&participant.id).and_then(|leg| leg.requested));
+        let is_server = participant.is_function
+            || (self.junction.is_some() && participant.id == leg_of(End::Far));
+        let allowance = self.legs.get(&participant.id).and_then(|leg| leg.allowance);
         let leg = Leg {
             user: participant.user.as_str().into(),
             requested,
@@ -128,6 +141,7 @@ impl Call {
             sends: speech.sends,
             receives: speech.receives,
             is_protected: speech.is_protected,
+            allowance: (!is_server).then(|| allowance.unwrap_or(Allowance::new(now))),
         };
         let is_new = self.legs.insert(participant.id, leg).is_none();
         self.fanouts.clear();
@@ -231,6 +245,7 @@ impl Call {
         id: ParticipantId,
         bytes: &[u8],
     ) -> Result<(), Loss> {
+        self.legs.get_mut(&id).ok_or(Loss::Stranger)?.spend_allowance(now)?;
         if let Some(junction) = &mut self.junction {
             Message::read_all(bytes).map(drop).ok_or(Loss::Malformed)?;
             let channel = |id| self.legs.get(&id).and_then(|leg| Some((leg, leg.addresses[1]?)));
@@ -248,7 +263,10 @@ impl Call {
             wire.note_floor([&self.id, &leg.user], &leg.port, address, false, bytes);
         }
         // Each may be passed on to the whole call, and other calls wait meanwhile.
-        for message in messages.take(MESSAGES_PER_DATAGRAM) {
+        for (index, message) in messages.take(MESSAGES_PER_DATAGRAM).enumerate() {
+            if index > 0 {
+                leg.spend_allowance(now)?;
+            }
             match message.kind {
                 Kind::Request if arbiter.talker() != Some(id) => {
                     leg.requested = leg.requested.or(Some(now))

@@ -27,11 +27,13 @@ pub(crate) enum Loss {
     BufferFull,
     /// The system would not send it.
     Unsent,
+    /// Its sender is past their allowance of floor control messages.
+    Flood,
 }
 
 impl Loss {
-    const NAMES: [&str; 6] =
-        ["stranger", "malformed", "payload_type", "not_talker", "buffer_full", "unsent"];
+    const NAMES: [&str; 7] =
+        ["stranger", "malformed", "payload_type", "not_talker", "buffer_full", "unsent", "flood"];
 }
 
 #[derive(Debug, Default)]

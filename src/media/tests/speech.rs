@@ -302,3 +302,19 @@ fn a_packet_to_many_listeners_allocates_nothing() {
     assert_eq!(allocation_counter::measure(|| (0..10).for_each(|_| forward())).count_total, 0);
     assert!(counters.losses().all(|(_, count)| count == 0));
 }
+
+#[test]
+fn a_participant_may_send_50_floor_messages_at_once_and_then_20_a_second() {
+    let function = Participant { is_function: true, ..Participant::numbered(4) };
+    let mut bench = Bench::of((1..=3).map(Participant::numbered).chain([function]));
+    let taken = |bench: &mut Bench, n, per_datagram: usize| {
+        let datagram = Message::new(Kind::Release).write().repeat(per_datagram);
+        let outcomes = (0..1000).map(|_| bench.send(n, Channel::Floor, &datagram));
+        outcomes.filter(|outcome| *outcome != Err(Loss::Flood)).count() * per_datagram
+    };
+    assert_eq!(taken(&mut bench, 2, 1), 50);
+    bench.admit(&Participant::numbered(2));
+    bench.wait(1000);
+    assert_eq!(taken(&mut bench, 2, 4), 20);
+    assert_eq!([3, 4].map(|n| taken(&mut bench, n, 1)), [50, 1000]);
+}
