@@ -41,9 +41,12 @@ pub(super) enum News {
     Ended(Flow, u64),
 }
 
+/// A message's share of its own queue, and of all queues together.
+pub(super) type Room = (OwnedSemaphorePermit, Option<OwnedSemaphorePermit>);
+
 pub(super) struct Queued {
     pub transmit: Transmit,
-    pub _room: [OwnedSemaphorePermit; 2],
+    pub _room: Room,
 }
 
 /// How a connection comes about.

@@ -14,7 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::JoinSet;
 use tokio::time::{Sleep, sleep, timeout};
 
-use super::connection::{Connection, News, Opening, Queued, tune};
+use super::connection::{Connection, News, Opening, Queued, Room, tune};
 use super::credentials::Credentials;
 use super::tls::Tls;
 use crate::sip::Transport;
@@ -23,7 +23,11 @@ use crate::sip::flow::{Flow, Host};
 
 /// How many bytes may wait to be written to one connection, and to all together.
 const QUEUE_EACH: usize = 32 * 1024 * 1024;
-const QUEUE_ALL: usize = 512 * 1024 * 1024;
+const QUEUE_ALL: usize = 128 * 1024 * 1024;
+/// So many may wait for a connection in any case, so that peers who never read cannot silence others.
+const QUEUE_ASSURED: usize = 128 * 1024;
+/// About what a waiting message takes beside its bytes. For a pong, that is nearly all.
+const QUEUE_OVERHEAD: usize = 256;
 /// How many messages read from all connections may wait for the router. Readers pause when it is full.
 const INBOX: usize = 256;
 /// How long accepting rests after it has failed, as it does when descriptors run out.
@@ -61,6 +65,17 @@ struct Handle {
     queue: mpsc::UnboundedSender<Queued>,
     /// Bounds `queue`, in bytes.
     room: Arc<Semaphore>,
+}
+
+impl Handle {
+    /// Room for a message, in this queue and, past what is assured, in `shared`.
+    fn take_room(&self, shared: &Arc<Semaphore>, length: usize) -> Option<Room> {
+        let cost = (length + QUEUE_OVERHEAD).try_into().ok()?;
+        let take = |room: &Arc<Semaphore>| room.clone().try_acquire_many_owned(cost).ok();
+        let own = take(&self.room)?;
+        let is_assured = QUEUE_EACH - self.room.available_permits() <= QUEUE_ASSURED;
+        Some((own, if is_assured { None } else { Some(take(shared)?) }))
+    }
 }
 
 impl Tcp {
@@ -195,11 +210,8 @@ impl Tcp {
             return Some(transmit.undelivered(why));
         }
         let handle = self.open_for(flow, name);
-        let take = |room: &Arc<Semaphore>| {
-            room.clone().try_acquire_many_owned(transmit.bytes.len().try_into().ok()?).ok()
-        };
-        let Some((handle, room)) = handle
-            .and_then(|handle| Some((handle, [take(&handle.room)?, take(&self.queue_room)?])))
+        let Some((handle, room)) =
+            handle.and_then(|it| Some((it, it.take_room(&self.queue_room, transmit.bytes.len())?)))
         else {
             return Some(transmit.undelivered("the peer reads too slowly"));
         };
@@ -229,4 +241,18 @@ impl Tcp {
 fn take_slot(slots: &Arc<Semaphore>) -> io::Result<OwnedSemaphorePermit> {
     let slot = slots.clone().try_acquire_owned();
     slot.map_err(|_| io::Error::other("the limit of TCP connections is reached"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pong_counts_for_the_memory_that_it_takes_and_needs_no_shared_room_at_first() {
+        let (queue, room) = (mpsc::unbounded_channel().0, Arc::new(Semaphore::new(QUEUE_EACH)));
+        let (handle, shared) =
+            (Handle { id: 0, name: None, queue, room }, Semaphore::new(0).into());
+        let pongs: Vec<_> = std::iter::from_fn(|| handle.take_room(&shared, 2)).collect();
+        assert!((1..=QUEUE_ASSURED / size_of::<Queued>()).contains(&pongs.len()));
+    }
 }
