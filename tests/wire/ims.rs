@@ -1,54 +1,33 @@
 //! Behind Kamailio as the S-CSCF, with the files that `packaging/ims` gives to users.
 
-use std::fs;
 use std::net::SocketAddrV4;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
 
-use nix::sys::signal::{Signal, killpg};
-use tempfile::TempDir;
-
-use crate::support::{
-    Daemon, Loopback, Message, Peer, Process, Transport, is_listening, mcpttd, wait_for,
-};
+use crate::support::{Daemon, Kamailio, Loopback, Message, Peer, mcpttd};
 
 const KAMAILIO: &str = include_str!("../../packaging/ims/kamailio.cfg");
 const MCPTTD: &str = include_str!("../../packaging/ims/mcpttd.toml");
 
 struct Core {
     server: Daemon,
-    kamailio: Process,
     scscf: SocketAddrV4,
-    _held: (Loopback, TempDir),
+    _held: (Kamailio, Loopback),
 }
 
 impl Core {
     /// `transport` is the one between the S-CSCF and the server.
     fn start(transport: &str) -> Self {
-        let (host, folder) = (Loopback::claim(), TempDir::new().unwrap());
+        let host = Loopback::claim();
         let (scscf, moved) =
             (host.port(6060), |text: &str| text.replace("127.0.0.1", &host.ip.to_string()));
-        // No packet is lost on loopback, so a retransmission would only mean a slow machine.
-        let patient = "modparam(\"tm\", \"retr_timer1\", 30000)\nrequest_route {";
-        fs::write(folder.path().join("cfg"), moved(KAMAILIO).replace("request_route {", patient))
-            .unwrap();
-        let mut command = Command::new("kamailio");
-        command.env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin").process_group(0);
-        command.args(["-DD", "-E", "-A", &format!("AS_TRANSPORT=\"{transport}\"")]);
-        command.arg("-f").arg(folder.path().join("cfg")).arg("-Y").arg(folder.path());
-        let kamailio = Process::start(&mut command);
+        let define = format!("AS_TRANSPORT=\"{transport}\"");
+        let kamailio = Kamailio::start(scscf, &moved(KAMAILIO), &[], &[&define]);
 
         let config = moved(MCPTTD).replace(";lr;", &format!(";transport={transport};lr;"));
         let settings = [("SIP__T1", "30s"), ("SIP__STRICT", "true"), ("MEDIA__PLANE", "none")];
         let mut command = mcpttd();
         command.envs(settings.map(|(key, value)| (format!("MCPTTD__{key}"), value)));
         let server = Daemon::start_with(&config, command.env("RUST_LOG", "mcpttd=debug"));
-        let mut core = Self { server, kamailio, scscf, _held: (host, folder) };
-        wait_for("Kamailio to listen", || {
-            assert!(!core.kamailio.has_exited(), "Kamailio did not start");
-            [Transport::Udp, Transport::Tcp].iter().all(|&it| is_listening(it, scscf)).then_some(())
-        });
-        core
+        Self { server, scscf, _held: (kamailio, host) }
     }
 
     fn register(&self, name: &str) -> Peer {
@@ -66,13 +45,6 @@ impl Core {
         let vias = message.values("Via");
         assert!(vias.len() == 2 && vias[0].contains(&self.scscf.to_string()), "{message:#?}");
         assert!(message.values("Route").is_empty(), "{message:#?}");
-    }
-}
-
-impl Drop for Core {
-    /// Kamailio is many processes.
-    fn drop(&mut self) {
-        let _ = killpg(self.kamailio.id(), Signal::SIGKILL);
     }
 }
 

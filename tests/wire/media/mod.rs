@@ -4,5 +4,5 @@ mod calls;
 mod floor;
 mod participating;
 mod partners;
-mod site;
+pub mod site;
 mod speech;

@@ -3,6 +3,7 @@
 mod authority;
 mod client;
 mod daemon;
+mod kamailio;
 mod loopback;
 mod message;
 mod name_server;
@@ -13,6 +14,7 @@ mod wait;
 pub use self::authority::Authority;
 pub use self::client::{Call, Sounds};
 pub use self::daemon::{Daemon, mcpttd};
+pub use self::kamailio::Kamailio;
 pub use self::loopback::{Loopback, Transport, is_listening};
 pub use self::message::Message;
 pub use self::name_server::{NameServer, Record};

@@ -125,12 +125,17 @@ impl Peer {
     }
 
     pub fn send(&mut self, bytes: impl AsRef<[u8]>) {
+        self.try_send(bytes).unwrap();
+    }
+
+    pub fn try_send(&mut self, bytes: impl AsRef<[u8]>) -> io::Result<()> {
         match &mut self.socket {
             Socket::Udp(socket, to) => socket.send_to(bytes.as_ref(), to.unwrap()).map(drop),
             Socket::Tcp(stream) => stream.get_mut().write_all(bytes.as_ref()),
-            Socket::Tls(stream) => stream.get_mut().write_all(bytes.as_ref()),
+            Socket::Tls(stream) => {
+                stream.get_mut().write_all(bytes.as_ref()).and_then(|()| stream.get_mut().flush())
+            }
         }
-        .unwrap();
     }
 
     /// The next message, which must have this method or status.
@@ -297,8 +302,17 @@ impl Peer {
     /// Takes a request and answers 200, with SDP if it is an INVITE.
     #[track_caller]
     pub fn grant(&mut self, method: &str) -> Message {
-        let request = self.receive(method);
-        let (tag, headers, body) = match method {
+        let request = self.grant_any();
+        assert_eq!(request.kind(), method, "{request:#?}");
+        request
+    }
+
+    /// The same for whatever request comes next.
+    #[track_caller]
+    pub fn grant_any(&mut self) -> Message {
+        let request = self.next();
+        let (tag, headers, body) = match request.kind() {
+            "ACK" => return request,
             "INVITE" => (";tag=b", self.contact() + "Content-Type: application/sdp\r\n", SDP),
             _ => ("", String::new(), ""),
         };
