@@ -1,6 +1,6 @@
 //! Three nodes behind Kamailio's dispatcher, with the files that `packaging/scaling` gives to users.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::collections::HashSet;
 use std::net::SocketAddrV4;
 
@@ -28,7 +28,7 @@ struct Cluster {
     kamailio: Kamailio,
     config: String,
     host: Loopback,
-    used_ports: RefCell<HashSet<u16>>,
+    peers: Cell<u32>,
 }
 
 /// A group's call, which alice has made.
@@ -63,17 +63,19 @@ impl Cluster {
         let defines = [defines, &["WORKERS=1"]].concat();
         let files = [("nodes.list", &*moved(NODES))];
         let kamailio = Kamailio::start(host.port(5060), &moved(KAMAILIO), &files, &defines);
-        (Self { nodes, kamailio, config, host, used_ports: RefCell::default() }, members)
+        (Self { nodes, kamailio, config, host, peers: Cell::new(0) }, members)
     }
 
     fn address(&self) -> SocketAddrV4 {
         self.host.port(5060)
     }
 
-    /// One with the port of an earlier peer would have its Call-ID and branch too.
+    /// Kamailio needs branches to be unique even among different peers (RFC 3261 8.1.1.7).
     fn peer(&self) -> Peer {
-        let mut peers = std::iter::repeat_with(|| Peer::udp_to(self.address().into()));
-        peers.find(|peer| self.used_ports.borrow_mut().insert(peer.port())).unwrap()
+        let mut peer = Peer::udp_to(self.address().into());
+        self.peers.set(self.peers.get() + 1);
+        peer.requests = 100 * self.peers.get();
+        peer
     }
 
     fn call(&self, group: &'static str, mut member: Peer) -> Talk {

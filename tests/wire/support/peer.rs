@@ -19,7 +19,8 @@ pub struct Peer {
     socket: Socket,
     /// What it writes in Via and Contact. At first, its true address.
     pub sent_by: String,
-    requests: u32,
+    /// How many it has made. The number goes into each branch and Call-ID.
+    pub requests: u32,
 }
 
 enum Socket {

@@ -7,7 +7,7 @@ mod stalls;
 
 use crate::http::phone::{Phone, floor};
 use crate::media::site::{Site, group};
-use crate::support::{Authority, Daemon, LOCALHOST, Message, Peer};
+use crate::support::{Authority, Daemon, Message, Peer};
 
 /// The name in the daemon's certificate.
 const NAME: &str = "mc.test";
@@ -28,7 +28,7 @@ struct Scene {
 impl Scene {
     fn start(settings: &str) -> Self {
         let (site, ca) = (Site::new(), Authority::new("lab"));
-        let tls = format!("[tls]\nlisten = '{LOCALHOST}'\n{}", ca.issue(NAME).toml());
+        let tls = format!("[tls]\nlisten = '{}'\n{}", site.sip().ip(), ca.issue(NAME).toml());
         let [lobby, yard] = [("lobby", ["alice", "bob"]), ("yard", ["carol", "dave"])]
             .map(|(name, members)| group(name, members) + "\nkind = 'chat'");
         let server = site.start(&[settings, &tls, &lobby, &yard]);
