@@ -19,7 +19,7 @@ use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::resource_list;
 use crate::observe::{Happening, Report};
 use crate::sip::Method;
-use crate::sip::body::{Body, MULTIPART, SDP, write_multipart};
+use crate::sip::body::{Body, MULTIPART, SDP, boundary_for, write_multipart};
 use crate::sip::deviation::Deviations;
 use crate::sip::dialog::Envelope;
 use crate::sip::event::Event;
@@ -176,7 +176,8 @@ impl Client {
         // The entry's URI holds the headers and the body that an INVITE would have.
         let mut headers = self.wishes(dial, self.states.get(subject));
         let mut body = Vec::new();
-        let boundary = write_multipart(&mut body, &parts);
+        let boundary = boundary_for(&parts);
+        write_multipart(&mut body, &parts, &boundary);
         headers.push((Name::ContentType, format!("{MULTIPART};boundary={boundary}")));
         let pairs = headers
             .iter()
@@ -318,11 +319,11 @@ impl Client {
         }
         let has_floor = message.streams.is_none_or(|(_, floor)| floor != 0);
         self.establish(at, has_floor, message.warning.iter().cloned().collect());
-        let line = &mut self.calls[at].line;
+        let call = &mut self.calls[at];
         if requests_floor {
-            line.follow_request(now, true);
+            call.follow_request(now, true);
         }
-        line.catch_up(now);
+        call.line.catch_up(now);
     }
 }
 

@@ -1,7 +1,8 @@
 //! A group, with what TS 24.481 keeps in its group document.
 
-use std::collections::{HashMap, HashSet};
 use std::time::Duration;
+
+use foldhash::{HashMap, HashSet};
 
 use super::temporary::Constituent;
 use super::{Rights, TimeLimit};

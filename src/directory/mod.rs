@@ -7,9 +7,10 @@ mod rights;
 pub(crate) mod served;
 pub(crate) mod temporary;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
+
+use foldhash::HashMap;
 
 pub(crate) use self::account::{Account, Secret};
 pub(crate) use self::group::{Group, GroupKind, Member, Members, RequiredPolicy};

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, utf8_percent_encode};
@@ -41,6 +42,9 @@ impl Identity {
         if uri.scheme == Scheme::Other {
             return Err(IdentityError::Scheme);
         }
+        if uri.is_own_key() && text.len() <= MAX_LEN {
+            return Ok(Self(Arc::new(Spellings { text: text.into(), key: None })));
+        }
         let mut spelt = text.to_owned();
         let scheme_end = text.find(':').unwrap_or_default();
         spelt[..scheme_end].make_ascii_lowercase();
@@ -65,6 +69,11 @@ impl Identity {
     #[expect(clippy::expect_used, reason = "the text parsed when the identity was made")]
     pub fn uri(&self) -> Uri<'_> {
         Uri::parse(self.as_str()).expect("an identity is a valid URI")
+    }
+
+    /// Whether its host is this very address.
+    pub fn is_at(&self, address: IpAddr) -> bool {
+        self.uri().host.trim_matches(['[', ']']).parse() == Ok(address.to_canonical())
     }
 
     fn key(&self) -> &str {

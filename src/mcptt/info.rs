@@ -3,7 +3,7 @@
 //! [`Info`] has a field for each element that we act on or pass on, and for nothing else. So an
 //! access token or key material can never reach another user.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
@@ -15,6 +15,7 @@ use crate::sip::body::{Body, Part};
 use crate::sip::deviation::{Deviations, Rule};
 use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
+use crate::sip::text::put;
 
 pub(crate) const MEDIA_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 /// What drafts of the standard called it.
@@ -184,12 +185,24 @@ impl Info {
         for (name, wrapper) in ELEMENTS {
             let value = if name == "mcptt-access-token" { token } else { self.value(name) };
             let Some(value) = value.map(Escaped) else { continue };
-            let _ = match wrapper {
+            match wrapper {
                 Some(inner) => {
-                    write!(xml, "<{name} type=\"Normal\"><{inner}>{value}</{inner}></{name}>\r\n")
+                    put!(
+                        &mut xml,
+                        "<",
+                        name,
+                        " type=\"Normal\"><",
+                        inner,
+                        ">",
+                        value,
+                        "</",
+                        inner,
+                        ">"
+                    )
                 }
-                None => write!(xml, "<{name}>{value}</{name}>\r\n"),
-            };
+                None => put!(&mut xml, "<", name, ">", value),
+            }
+            put!(&mut xml, "</", name, ">\r\n");
         }
         xml.push_str("</mcptt-Params>\r\n</mcpttinfo>");
         Part::new(MEDIA_TYPE, xml)
