@@ -55,8 +55,10 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: 
         }
         let has_leftovers = !ready.is_empty();
         ready.extend(events.iter().map(mio::event::Event::token).filter(|&token| token != WAKE));
-        if has_leftovers {
-            ready.sort_unstable();
+        // Floor control goes first, so that a grant never waits for other calls' speech.
+        let is_speech = |token| PortSet::of_token(token).1 == Channel::Speech;
+        if has_leftovers || !ready.iter().copied().all(is_speech) {
+            ready.sort_unstable_by_key(|&token| (is_speech(token), token));
             ready.dedup();
         }
         let now = Instant::now();
