@@ -16,11 +16,11 @@ macro_rules! key {
     ($name:ident, $read:expr) => {
         key!($name => $name, $read)
     };
-    ($name:ident => $field:ident, $read:expr) => {
+    ($name:ident => $($field:ident).+, $read:expr) => {
         $crate::config::keys::Key {
             name: stringify!($name),
-            read: |target, node| $read(node).map(|value| target.$field = value.into()),
-            write: |source| $crate::config::output::ToToml::to_toml(&source.$field),
+            read: |target, node| $read(node).map(|value| target.$($field).+ = value.into()),
+            write: |source| $crate::config::output::ToToml::to_toml(&source.$($field).+),
         }
     };
 }

@@ -9,6 +9,7 @@ use ipnet::IpNet;
 
 pub(crate) use crate::directory::Secret;
 use crate::directory::TimeLimit;
+use crate::floor::arbiter;
 use crate::mcptt::identity::Identity;
 use crate::transport::ClientCertificates;
 
@@ -103,18 +104,9 @@ pub(crate) struct Media {
 /// The timers and counters of TS 24.380 11, and the policy on who talks.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Floor {
-    pub t1: Duration,
-    pub t2: Duration,
-    pub t3: Duration,
+    pub arbiter: arbiter::Settings,
     /// For private calls, and groups without a hang time of their own.
     pub t4: TimeLimit,
-    pub t7: Duration,
-    pub t8: Duration,
-    pub t20: Duration,
-    pub c7: usize,
-    pub c20: usize,
-    pub queue_depth: usize,
-    pub preempt_priority: Option<u8>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -11,10 +11,10 @@ use rand::rngs::StdRng;
 use super::observer::Observer;
 use super::router::Router;
 use crate::config::Config;
-use crate::config::settings::{Floor, ResourcePriority};
+use crate::config::settings::ResourcePriority;
+use crate::floor::FloorControl;
 use crate::floor::bridge::{Anchor, Tidings};
 use crate::floor::signalling_only::SignallingOnly;
-use crate::floor::{FloorControl, arbiter};
 use crate::mcptt::{self, conference, info, presence, resource_list};
 use crate::media;
 use crate::observe::{Journal, Metrics, Packet};
@@ -111,27 +111,14 @@ pub(super) fn relay_settings(
 ) -> media::Settings {
     let Config { media, sip, tls, .. } = config;
     let advertised = sip.advertise.iter().chain(tls.iter().flat_map(|tls| &tls.advertise));
-    let Floor { t1, t2, t3, t4, t7, t8, t20, c7, c20, queue_depth, preempt_priority } =
-        config.floor;
     media::Settings {
         address: media.address,
         ports: media.ports.clone(),
         dscp: media.dscp,
         latch: media.latch,
         buffer: Some(media.buffer).filter(|buffer| !buffer.is_zero()),
-        floor: arbiter::Settings {
-            t1,
-            t2,
-            t3,
-            t7,
-            t8,
-            t20,
-            c7,
-            c20,
-            queue_depth,
-            preempt_priority,
-        },
-        hang_time: t4.finite(),
+        floor: config.floor.arbiter.clone(),
+        hang_time: config.floor.t4.finite(),
         sip: bound.to_vec(),
         advertised: media
             .address

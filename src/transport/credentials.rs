@@ -101,7 +101,7 @@ impl Credentials {
 }
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is the simplest to build")]
-fn provider() -> Arc<CryptoProvider> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(ring::default_provider())
 }
 

@@ -18,7 +18,7 @@ use ipnet::IpNet;
 use socket2::{Domain, Socket, Type};
 use tokio::net::TcpListener;
 
-pub(crate) use self::credentials::{ClientCertificates, Credentials};
+pub(crate) use self::credentials::{ClientCertificates, Credentials, provider};
 use self::tcp::{Listener, Tcp};
 use self::{dns::Resolver, udp::Udp};
 use crate::sip::Transport;

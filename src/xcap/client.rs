@@ -8,13 +8,14 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::header::{ACCEPT, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use reqwest::{RequestBuilder, Response, StatusCode, redirect};
 use tokio::task::JoinSet;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
 use super::{Answer, Fetch};
 use crate::config::group_from_document;
 use crate::config::settings::Gms;
 use crate::mcptt::identity::GroupId;
 use crate::sip::syntax::Shown;
+use crate::transport::provider;
 
 /// TS 24.481 7.2.10.2.
 const BY_GROUP_ID: &str = "org.openmobilealliance.groups/global/byGroupID";
@@ -73,7 +74,6 @@ impl Client {
     }
 }
 
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, and is the provider we build")]
 fn tls(is_needed: bool) -> Result<ClientConfig, Box<dyn Error>> {
     let mut roots = RootCertStore::empty();
     if is_needed {
@@ -84,7 +84,7 @@ fn tls(is_needed: bool) -> Result<ClientConfig, Box<dyn Error>> {
                 .into());
         }
     }
-    Ok(ClientConfig::builder_with_provider(Arc::new(crypto::ring::default_provider()))
+    Ok(ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
         .with_root_certificates(roots)
         .with_no_client_auth())
