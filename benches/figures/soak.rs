@@ -36,6 +36,8 @@ const SCRIPT: &str = "\
     alice: hang-up\nalice: expect ended\nbob: hang-up\nbob: expect ended\ncarol: expect ended\n\
     carol: call closed\ncarol: expect failed\n\
     alice: alert fire\nall: expect alert\nalice: cancel-alert fire\nall: expect alert-cancelled";
+/// An affiliation is followed by a subscription, which would count as a dialog.
+const FAREWELL: &str = "all: deaffiliate fire\nall: expect deaffiliated\nall: deaffiliate lobby\nall: expect deaffiliated";
 
 pub fn run() -> Result<Vec<Figure>> {
     let host = Loopback::claim();
@@ -74,6 +76,8 @@ pub fn run() -> Result<Vec<Figure>> {
         samples.push(sample);
     }
 
+    fs::write(folder.join("script"), FAREWELL)?;
+    round(WAYS[0])?;
     let mut left = Ok(Vec::new());
     wait(DRAINING, || {
         left = above_zero(&daemon);

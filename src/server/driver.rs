@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::task::{JoinSet, yield_now};
+use tokio::task::{JoinSet, coop, yield_now};
 use tokio::time::{Sleep, sleep};
 
 use super::control::{Job, Written};
@@ -77,7 +77,9 @@ impl Driver {
                 self.router.stop();
             }
             let may_have_more = self.take_inputs(cx, now);
-            let has_backlog = self.router.handle_backlog(now, may_have_more);
+            // Once the budget is spent, a full socket looks like an empty one.
+            let has_backlog =
+                self.router.handle_backlog(now, may_have_more || !coop::has_budget_remaining());
             let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
             self.router.run_ready(now);

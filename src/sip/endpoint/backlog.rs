@@ -4,10 +4,15 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use memchr::{memchr, memmem};
+
 use super::Endpoint;
+use super::inbound::STATELESS;
 use crate::sip::Method;
+use crate::sip::link::Tag;
 use crate::sip::message::Request;
 use crate::sip::refusal::Refusal;
+use crate::sip::write::Content;
 
 /// How many bytes of requests may wait.
 const MAX_BYTES: usize = 16 << 20;
@@ -30,8 +35,16 @@ pub(super) struct Backlog {
     /// Each with the time at which it came, and its size.
     waiting: VecDeque<(Instant, usize, Request)>,
     bytes: usize,
-    /// Until when refusals are counted, and how many there have been.
-    told: Option<(Instant, u32)>,
+    shedding: Option<Shedding>,
+}
+
+/// One second of refusals for one cause.
+#[derive(Debug)]
+struct Shedding {
+    until: Instant,
+    count: u32,
+    refusal: Refusal,
+    content: Content,
 }
 
 impl Endpoint {
@@ -84,15 +97,36 @@ impl Endpoint {
     }
 
     pub(super) fn refuse_for_load(&mut self, now: Instant, request: &Request, cause: &'static str) {
-        let refusal = Refusal::busy("RFC 3261 21.5.1", cause);
         self.tally.shed += 1;
-        self.backlog.told.take_if(|(until, _)| *until <= now);
-        let (_, count) = self.backlog.told.get_or_insert((now + Duration::from_secs(1), 0));
-        *count += 1;
-        if *count <= TOLD_PER_SECOND {
-            return self.refuse_statelessly(request, request.flow, &refusal);
+        let present =
+            self.backlog.shedding.take().filter(|it| now < it.until && it.refusal.cause == cause);
+        let mut shedding = present.unwrap_or_else(|| {
+            let refusal = Refusal::busy("RFC 3261 21.5.1", cause);
+            let content = refusal.content(&self.settings.domain);
+            Shedding { until: now + Duration::from_secs(1), count: 0, refusal, content }
+        });
+        shedding.count += 1;
+        match shedding.count <= TOLD_PER_SECOND {
+            true => self.refuse_statelessly(request, request.flow, &shedding.refusal),
+            false => self.reply_statelessly(
+                request,
+                request.flow,
+                shedding.refusal.status,
+                &shedding.content,
+            ),
         }
-        let content = refusal.content(&self.settings.domain);
-        self.reply_statelessly(request, request.flow, refusal.status, &content);
+        self.backlog.shedding = Some(shedding);
+    }
+
+    /// Whether a message is the ACK for such a refusal, as far as a glance tells. Nothing waits for one.
+    pub(super) fn is_ack_for_shed(&self, now: Instant, raw: &[u8]) -> bool {
+        let tag = || {
+            let to = &raw[memmem::find(raw, b"\nTo:")?..];
+            let line = str::from_utf8(&to[..memchr(b'\r', to)?]).ok()?;
+            Tag::parse(line.rsplit_once('=')?.1)
+        };
+        self.backlog.shedding.as_ref().is_some_and(|it| now < it.until)
+            && raw.starts_with(b"ACK ")
+            && tag().is_some_and(|tag| tag.actor == STATELESS)
     }
 }

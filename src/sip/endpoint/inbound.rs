@@ -26,6 +26,8 @@ use crate::sip::write::{Content, Writer};
 
 /// How many copies of one request, by different paths, get a transaction each.
 const MAX_PATHS: usize = 8;
+/// In the tag of a response that no transaction remembers.
+pub(super) const STATELESS: ActorId = ActorId(u32::MAX);
 
 #[derive(Debug)]
 pub(super) struct Server {
@@ -311,7 +313,7 @@ impl Endpoint {
         // A repeated request must get the same tag.
         let mut hasher = DefaultHasher::new();
         (self.stateless_key, head.get(Name::CallId), via.branch()).hash(&mut hasher);
-        let tag = Tag { actor: ActorId(u32::MAX), secret: hasher.finish() };
+        let tag = Tag { actor: STATELESS, secret: hasher.finish() };
         let bytes = Writer::response(head, flow.remote, status, tag).finish(content);
         self.send_back(WayBack::of(&via, flow), bytes);
     }

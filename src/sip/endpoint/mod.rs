@@ -170,7 +170,7 @@ impl Endpoint {
         if flow.is_reliable() && !flow.is_inner() {
             self.connections.insert(flow.connection());
         }
-        if is_keep_alive(&bytes) {
+        if is_keep_alive(&bytes) || self.is_ack_for_shed(now, &bytes) {
             return;
         }
         match message::parse(bytes.clone(), flow) {
