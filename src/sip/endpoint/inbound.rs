@@ -27,7 +27,7 @@ use crate::sip::write::{Content, Writer};
 /// How many copies of one request, by different paths, get a transaction each.
 const MAX_PATHS: usize = 8;
 /// In the tag of a response that no transaction remembers.
-pub(super) const STATELESS: ActorId = ActorId(u32::MAX);
+pub(super) const STATELESS: ActorId = ActorId(u32::MAX - 1);
 
 #[derive(Debug)]
 pub(super) struct Server {
