@@ -305,7 +305,7 @@ impl Agent {
         let Some(Entry { machine, scheduled }) = self.subscribers.get_mut(&tag) else { return };
         act(machine, &mut self.io);
         machine.advance(&mut self.io);
-        self.schedule.update(tag, scheduled, machine.deadline());
+        self.schedule.update(tag, scheduled, machine.deadline().filter(|_| !machine.is_over()));
         if machine.is_over() {
             self.subscribers.remove(&tag);
         }
@@ -315,7 +315,7 @@ impl Agent {
         let Some(Entry { machine, scheduled }) = self.subscriptions.get_mut(&tag) else { return };
         act(machine, &mut self.io);
         machine.advance(&mut self.io);
-        self.schedule.update(tag, scheduled, machine.deadline());
+        self.schedule.update(tag, scheduled, machine.deadline().filter(|_| !machine.is_over()));
         if machine.is_over() {
             self.subscriptions.remove(&tag);
         }

@@ -116,7 +116,7 @@ impl Subscriber {
     fn handle_later_outcome(&mut self, io: &mut Io, outcome: &Outcome) {
         self.in_flight = None;
         match outcome {
-            Ok(response) if response.is_success() && self.state == State::Leaving => {}
+            Ok(response) if response.is_success() && self.state != State::Wanted => {}
             Ok(response) if response.is_success() => {
                 self.dialog.iter_mut().for_each(|dialog| dialog.retarget_by_response(response));
                 self.last_for(io, expires(response).unwrap_or(self.interest.expires));

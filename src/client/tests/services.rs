@@ -226,3 +226,20 @@ fn a_wrong_password_is_tried_once_and_a_stale_nonce_twice() {
     assert!(!bench.has_sent("INVITE"));
     bench.was_told(&["failed", "status=401"]);
 }
+
+/// A timer that outlived its subscription would be due for ever, and nothing else would get done.
+#[test]
+fn a_refresh_that_is_granted_after_the_last_notify_leaves_no_timer() {
+    let (mut bench, _) = following();
+    bench.wait(900.0);
+    bench.grant("INVITE", &[]);
+    bench.wait(900.0);
+    bench.grant("INVITE", &[]);
+    let refresh = bench.request("SUBSCRIBE");
+    let last = ["Event: conference", "Subscription-State: terminated;reason=noresource"];
+    assert_eq!(bench.ask("NOTIFY", &last, Parts::new()).status(), Some(200));
+    bench.respond(&refresh, 200, &["Expires: 3600"], Parts::new());
+    bench.act(Act::HangUp);
+    bench.grant("BYE", &[]);
+    assert_eq!(bench.client(|client, _| client.poll_timeout()), None);
+}
