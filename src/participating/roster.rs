@@ -134,6 +134,13 @@ impl Watch {
         }
     }
 
+    /// Neither subscription has an end of its own, and the NOTIFY that ends ours may never come.
+    pub fn end_if_forgotten(&mut self, home: &mut Home) {
+        if home.mapping(self.name).is_none() {
+            self.end(home, "noresource");
+        }
+    }
+
     /// `reason` is one of RFC 6665 4.1.3.
     pub fn end(&mut self, home: &mut Home, reason: &'static str) {
         let refusal = Refusal::new(480, CLAUSE, "the controlling function has sent no roster");

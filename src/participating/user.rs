@@ -207,6 +207,7 @@ impl Actor for UserActor {
         home.agent.io.now = now;
         home.expire_bindings();
         home.expire_mappings();
+        self.watches.iter_mut().for_each(|watch| watch.end_if_forgotten(home));
         self.calls.iter_mut().for_each(|call| call.handle_timeout(home));
         self.sessions.iter_mut().for_each(|session| session.handle_timeout(home));
         self.settle();

@@ -203,3 +203,26 @@ fn a_long_roster_of_a_partner_reaches_the_client_in_pieces_and_then_as_changes()
         cf.respond_to(&last, 200).send();
     });
 }
+
+#[test]
+fn a_roster_that_the_partner_never_ends_is_given_up_with_the_session_identity() {
+    served().run_lossless(|lab| {
+        let (alice, far) = call_police(lab);
+        let roster = subscribe(&alice).send();
+        let cf = Dialog::incoming(&partner(lab), partner(lab).receives("SUBSCRIBE"));
+        cf.respond(200).header(FOREVER).send();
+        let notify = cf.request("NOTIFY").header("Event: conference");
+        notify.header("Subscription-State: active").gets(200);
+        roster.expect(200);
+        roster.receives("NOTIFY");
+        alice.hang_up();
+        far.receives("BYE");
+
+        lab.wait(3600.0);
+        roster.receives("NOTIFY").has("terminated;reason=noresource");
+        let last = cf.receives("SUBSCRIBE");
+        assert_eq!(last.header("Expires"), "0");
+        cf.respond_to(&last, 200).send();
+        lab.expect_nothing_left();
+    });
+}
