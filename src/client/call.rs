@@ -1,6 +1,6 @@
 //! One call of a client: its state, what the user can do in it, and its end.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -21,6 +21,7 @@ use crate::sip::event::Event;
 use crate::sip::link::Tag;
 use crate::sip::message::Message;
 use crate::sip::name::Name;
+use crate::sip::refusal::Refusal;
 use crate::sip::syntax::{Params, unquote};
 use crate::sip::timer::earliest;
 
@@ -28,7 +29,11 @@ pub(super) const MAX_CALLS: usize = 16;
 /// For how many groups the last session identity is kept.
 const MAX_PAST: usize = 64;
 
+/// A caller gives up long before this, but its CANCEL may be lost. It is Timer C of RFC 3261 16.6.
+const LONGEST_RINGING: Duration = Duration::from_mins(3);
+
 pub(super) struct Call {
+    began: Instant,
     pub number: u32,
     /// Its SIP session, which is the pre-established one if that carries it.
     pub tag: Tag,
@@ -71,9 +76,9 @@ pub(crate) struct CallView {
     state: &'static str,
     priority: &'static str,
     /// `listening`, `requesting`, `queued`, `talking` or `releasing`.
-    floor: Option<&'static str>,
+    pub floor: Option<&'static str>,
     /// Where the gateway sends this call's speech, and what it comes from.
-    address: Option<String>,
+    pub address: Option<String>,
     /// Each state of TS 24.379 annex G that applies, such as `MEG2`.
     states: Vec<String>,
 }
@@ -117,7 +122,11 @@ impl Call {
     pub fn deadline(&self) -> Option<Instant> {
         let connect_by =
             if let Phase::Connecting { by, .. } = self.phase { Some(by) } else { None };
-        earliest([self.line.deadline(), connect_by])
+        earliest([self.line.deadline(), connect_by, self.rings_until()])
+    }
+
+    fn rings_until(&self) -> Option<Instant> {
+        matches!(self.phase, Phase::Ringing(_)).then(|| self.began + LONGEST_RINGING)
     }
 
     pub fn view(&self, states: States) -> CallView {
@@ -179,6 +188,7 @@ impl Client {
         let is_carried = self.pre_established.as_ref().is_some_and(|session| session.tag == tag);
         let (number, session, change, roster) = (self.calls_so_far, None, None, None);
         self.calls.push(Call {
+            began: self.now(),
             number,
             tag,
             is_carried,
@@ -302,6 +312,20 @@ impl Client {
         self.end_call(at, Report::new(Happening::Ended).saying("the user has hung up"));
     }
 
+    pub(super) fn expire_ringing(&mut self) {
+        const CAUSE: &str = "the user has not answered";
+        let now = self.now();
+        let is_late = |call: &Call| call.rings_until().is_some_and(|until| until <= now);
+        while let Some(at) = self.calls.iter().position(is_late) {
+            let (call, refusal) = (&self.calls[at], Refusal::new(480, "RFC 3261 21.4.18", CAUSE));
+            match call.is_carried {
+                true => self.agent.settle_offer(call.tag, Err(refusal)),
+                false => self.agent.refuse(call.tag, &refusal),
+            }
+            self.end_call(at, Report::new(Happening::Ended).saying(CAUSE));
+        }
+    }
+
     /// Forgets a call whose SIP side has been seen to. `report` says how it has ended.
     pub(super) fn end_call(&mut self, at: usize, report: Report) {
         let now = self.now();
@@ -311,7 +335,8 @@ impl Client {
         let open = change.take().map(|change| change.asked).or(is_asking.then_some(Asked::Call));
         let (number, subject) = (*number, subject.clone());
         line.end(now);
-        while let Some(output) = self.calls[at].line.poll_output() {
+        // A Disconnect among them ends this very call, and with that its place in the list.
+        for output in std::iter::from_fn(|| line.poll_output()).collect::<Vec<_>>() {
             self.pass_on(Some(number), output);
         }
         let Some(at) = self.position_of(number) else { return };

@@ -181,6 +181,7 @@ impl Client {
         self.step(now, |client| {
             client.refresh_registration();
             client.expire_referral();
+            client.expire_ringing();
         });
         while self.step(now, |client| client.agent.handle_timeout()) {}
     }

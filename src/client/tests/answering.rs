@@ -140,3 +140,15 @@ fn the_seventeenth_call_gets_500_with_retry_after() {
     (0..16).for_each(|_| assert_eq!(bench.invite("private", &[], "").status(), Some(200)));
     bench.invite("private", &[], "").has("SIP/2.0 500").has("Retry-After");
 }
+
+#[test]
+fn a_call_that_nobody_answers_or_cancels_stops_ringing_after_three_minutes() {
+    let mut bench = Bench::with(|profile| profile.answer_mode = Some(Manual));
+    bench.invite("private", &[], "");
+    bench.wait(179.0);
+    assert_eq!(bench.client(|client, _| client.calls().count()), 1);
+    bench.wait(1.0);
+    assert!(bench.sent.iter().any(|text| text.status() == Some(480)));
+    bench.was_told(&["ended", "not answered"]);
+    assert_eq!(bench.client(|client, _| client.calls().count()), 0);
+}

@@ -169,3 +169,14 @@ fn an_invite_with_replaces_ends_the_session_and_a_new_one_is_set_up() {
     assert_eq!(bench.request("BYE").header("Call-ID"), call_id);
     assert_ne!(bench.request("INVITE").header("Call-ID"), call_id);
 }
+
+#[test]
+fn two_disconnects_that_are_read_together_end_the_call_once() {
+    let (mut bench, _) = standing();
+    bench.command(Command::Call(dial(CallKind::Private)));
+    bench.grant("REFER", &[]);
+    let disconnect = [&[0x80 | DISCONNECT, 204, 0, 2, 2, 2, 2, 2][..], b"MCPC"].concat();
+    bench.control_from(SERVER, disconnect.repeat(2));
+    assert_eq!(bench.events().iter().filter(|event| event.contains("failed")).count(), 1);
+    assert_eq!(bench.client(|client, _| client.calls().count()), 0);
+}
