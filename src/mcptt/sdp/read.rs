@@ -89,10 +89,7 @@ impl Description {
                 floor = Some(read_floor(&session, media, deviations)?);
                 Line::Floor
             } else {
-                Line::Declined(one_line(&format!(
-                    "{} 0 {} {}",
-                    media.media, media.proto, media.fmt
-                )))
+                declined(media)
             });
         }
         Ok(Self { lines, speech, floor })
@@ -107,8 +104,17 @@ pub(crate) fn destinations(sdp: &[u8]) -> Vec<SocketAddr> {
     session.medias.iter().filter_map(|media| address_of(&session, media).ok()).collect()
 }
 
+/// Our answer repeats these fields, and must be well-formed whatever they hold.
+fn declined(media: &Media<'_>) -> Line {
+    let [kind, proto, formats] = [media.media, media.proto, media.fmt].map(|field| {
+        let field = field.trim_ascii();
+        if field.is_empty() { "-".to_owned() } else { field.replace(char::is_control, "-") }
+    });
+    Line::Declined(format!("{kind} 0 {proto} {formats}"))
+}
+
 fn one_line(text: &str) -> String {
-    text.trim_ascii().replace(char::is_control, " ")
+    text.trim_matches(|c: char| c == ' ' || c.is_control()).replace(char::is_control, " ")
 }
 
 fn values<'a>(attributes: &'a [Attribute<'a>], name: &'a str) -> impl Iterator<Item = &'a str> {
@@ -136,12 +142,10 @@ fn speech_formats(media: &Media<'_>, codec: &Codec) -> Vec<Format> {
         let payload_type = number(format).filter(|&number: &u8| number < 128)?;
         let encoding =
             value_for(media, "rtpmap", format).or_else(|| static_encoding(payload_type))?;
-        let parameters = value_for(media, "fmtp", format).unwrap_or_default();
-        (parameters.len() <= MAX_PARAMETERS && codec.covers(encoding, parameters)).then(|| Format {
-            payload_type,
-            encoding: encoding.to_owned(),
-            parameters: one_line(parameters),
-        })
+        // What is judged must be what is passed on.
+        let parameters = one_line(value_for(media, "fmtp", format).unwrap_or_default());
+        (parameters.len() <= MAX_PARAMETERS && codec.covers(encoding, &parameters))
+            .then(|| Format { payload_type, encoding: encoding.to_owned(), parameters })
     };
     media.fmt.split_ascii_whitespace().take(128).filter_map(read).take(MAX_FORMATS).collect()
 }
@@ -233,6 +237,32 @@ mod tests {
     const PIECES: &str = "(m=audio [0-9] RTP/AVP 0 96 97\r\n|m=application [0-9] udp MCPTT\n|m=video 1 x y\r\n|\
         a=rtpmap:9[67] AMR-WB/16000\r\n|a=fmtp:(96|MCPTT) [a-z_=;:\r0-9é]{0,12}\r\n|a=[a-z:\r é]{0,9}\r\n|\
         c=IN IP4 (0.0.0.0|127.0.0.1|224.0.0.1|x)\r\n|b=AS:[0-9x]\r\n|.{0,3}\r\n){0,9}";
+
+    #[test]
+    fn a_control_character_does_not_get_a_format_past_the_check_of_its_parameters() {
+        let parameters_of = |fmtp: &str| {
+            let sdp = format!(
+                "v=0\r\nc=IN IP6 ::1\r\nm=audio 2 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\na=fmtp:96 {fmtp}"
+            );
+            let read =
+                Description::parse(sdp.as_bytes(), &[Codec::AMR_WB], &mut Deviations::default());
+            read.ok().map(|it| it.speech.formats[0].parameters.clone())
+        };
+        assert_eq!(parameters_of("octet-align=1\x11").as_deref(), Some("octet-align=1"));
+        assert_eq!([parameters_of("crc=1"), parameters_of("\x11crc=1")], [None, None]);
+    }
+
+    #[test]
+    fn a_declined_stream_keeps_its_four_fields_whatever_they_hold() {
+        for (offered, answered) in
+            [("vi\x01deo 4 x y\x02", "vi-deo 0 x y-"), ("a 4 x \t", "a 0 x -")]
+        {
+            let sdp = format!("v=0\r\nc=IN IP6 ::1\r\nm={offered}\r\nm=audio 2 RTP/AVP 0");
+            let read =
+                Description::parse(sdp.as_bytes(), &[Codec::PCMU], &mut Deviations::default());
+            assert_eq!(read.unwrap().lines[0], Line::Declined(answered.to_owned()));
+        }
+    }
 
     proptest! {
         #[test]
