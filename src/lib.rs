@@ -41,6 +41,9 @@ mod controlling;
 mod daemon;
 mod directory;
 pub mod floor;
+#[cfg(any(test, feature = "internals"))]
+#[doc(hidden)]
+pub mod fuzz;
 mod iwf;
 mod mcptt;
 mod media;

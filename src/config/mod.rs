@@ -6,6 +6,8 @@
 
 mod allocator;
 mod error;
+#[cfg(any(test, feature = "internals"))]
+pub(crate) mod fuzz;
 mod input;
 mod keys;
 mod output;

@@ -156,6 +156,11 @@ impl Call {
         grant.unwrap_or_default()
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn has_floor_control(&self) -> bool {
+        self.arbiter.is_some()
+    }
+
     pub fn has_one_participant(&self) -> bool {
         self.junction.is_none() && self.legs.len() == 1
     }

@@ -40,6 +40,9 @@ impl Loss {
 pub(crate) struct Counters {
     losses: [AtomicU64; Loss::NAMES.len()],
     pub(super) tap: Option<Tap>,
+    /// What ports without sockets have sent.
+    #[cfg(any(test, feature = "internals"))]
+    pub(super) outbox: std::sync::Mutex<Vec<super::simulated::Datagram>>,
 }
 
 impl Counters {

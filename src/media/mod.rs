@@ -12,6 +12,8 @@ mod ports;
 mod relay;
 mod routes;
 mod session;
+#[cfg(any(test, feature = "internals"))]
+pub(crate) mod simulated;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -29,7 +31,6 @@ use rand::SeedableRng;
 use rand::rngs::{SmallRng, StdRng};
 
 use self::call::Call;
-use self::counters::Counters;
 pub(crate) use self::counters::Tap;
 use self::ports::{Bound, Pool, Registries};
 use self::relay::{Shared, SharedCall};
@@ -99,24 +100,14 @@ impl Relay {
         let pool = Pool::new(
             settings.ports.clone(),
             settings.dscp,
-            Registries {
+            Some(Registries {
                 all: poll.registry().try_clone()?,
                 floor: floor_poll.registry().try_clone()?,
-            },
+            }),
             bound.clone(),
         );
-        let (counters, (agenda, calls_opened, is_stopping)) =
-            (Counters::new(tap), Default::default());
         let waker = Waker::new(poll.registry(), worker::WAKE)?;
-        let shared = Arc::new(Shared {
-            settings,
-            pool: Mutex::new(pool),
-            counters,
-            agenda,
-            waker,
-            calls_opened,
-            is_stopping,
-        });
+        let shared = Arc::new(Shared::new(settings, pool, tap, Some(waker)));
         let for_thread = shared.clone();
         std::thread::Builder::new()
             .name("media".to_owned())
@@ -152,7 +143,7 @@ impl Monitor {
 impl Drop for Relay {
     fn drop(&mut self) {
         self.shared.is_stopping.store(true, Ordering::Relaxed);
-        let _ = self.shared.waker.wake();
+        self.shared.wake();
     }
 }
 

@@ -29,10 +29,9 @@ pub(super) struct PortSet {
     index: usize,
     /// That of RTP.
     pub address: SocketAddr,
-    /// By [`Channel`].
-    sockets: [UdpSocket; 2],
-    /// Reports are of no use to a relay. This is bound only so that they draw no ICMP error.
-    _rtcp: UdpSocket,
+    /// By [`Channel`], and then RTCP: reports are of no use to a relay, but must draw no ICMP error.
+    /// A simulation has none.
+    sockets: Vec<UdpSocket>,
     routes: Mutex<Routes>,
 }
 
@@ -47,8 +46,13 @@ impl PortSet {
             if address.is_ipv4() { options.set_tos_v4(class) } else { options.set_tclass_v6(class) }
                 .map(|()| socket)
         };
-        let (sockets, _rtcp) = ([bind(0, SOCKET_BUFFER)?, bind(2, SOCKET_BUFFER)?], bind(1, 0)?);
-        Ok(Self { index, address, sockets, _rtcp, routes: Mutex::default() })
+        let sockets = vec![bind(0, SOCKET_BUFFER)?, bind(2, SOCKET_BUFFER)?, bind(1, 0)?];
+        Ok(Self { index, address, sockets, routes: Mutex::default() })
+    }
+
+    #[cfg(any(test, feature = "internals"))]
+    pub fn is_simulated(&self) -> bool {
+        self.sockets.is_empty()
     }
 
     pub fn index(&self) -> usize {
@@ -96,7 +100,8 @@ pub(super) type Bound = Arc<Mutex<Vec<Port>>>;
 pub(super) struct Pool {
     range: RangeInclusive<u16>,
     dscp: u8,
-    registries: Registries,
+    /// `None` in a simulation, which binds nothing.
+    registries: Option<Registries>,
     bound: Bound,
     /// How many calls hold each set.
     holders: Vec<usize>,
@@ -120,7 +125,12 @@ struct Host {
 }
 
 impl Pool {
-    pub fn new(range: RangeInclusive<u16>, dscp: u8, registries: Registries, bound: Bound) -> Self {
+    pub fn new(
+        range: RangeInclusive<u16>,
+        dscp: u8,
+        registries: Option<Registries>,
+        bound: Bound,
+    ) -> Self {
         let (holders, hosts, own, named_by_peers) = Default::default();
         Self {
             range,
@@ -183,8 +193,12 @@ impl Pool {
     }
 
     fn bind(&mut self, address: SocketAddr) -> io::Result<Port> {
-        let set = Arc::new(PortSet::bind(self.holders.len(), address, self.dscp)?);
-        set.register(&self.registries)?;
+        let index = self.holders.len();
+        let set = Arc::new(match &self.registries {
+            Some(_) => PortSet::bind(index, address, self.dscp)?,
+            None => PortSet { index, address, sockets: Vec::new(), routes: Mutex::default() },
+        });
+        self.registries.iter().try_for_each(|registries| set.register(registries))?;
         lock(&self.bound).push(set.clone());
         self.holders.push(0);
         self.own.insert(address);

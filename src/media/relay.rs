@@ -12,7 +12,7 @@ use std::time::Instant;
 use mio::Waker;
 
 use super::call::Call;
-use super::counters::Counters;
+use super::counters::{Counters, Tap};
 use super::ports::Pool;
 use super::{Settings, lock};
 use crate::floor::FloorStatus;
@@ -22,7 +22,8 @@ pub(super) struct Shared {
     pub pool: Mutex<Pool>,
     pub counters: Counters,
     pub agenda: Mutex<Agenda>,
-    pub waker: Waker,
+    /// `None` in a simulation, which has no thread.
+    waker: Option<Waker>,
     pub calls_opened: AtomicU64,
     pub is_stopping: AtomicBool,
 }
@@ -51,6 +52,16 @@ impl SharedCall {
 }
 
 impl Shared {
+    pub fn new(settings: Settings, pool: Pool, tap: Option<Tap>, waker: Option<Waker>) -> Self {
+        let (pool, counters) = (Mutex::new(pool), Counters::new(tap));
+        let (agenda, calls_opened, is_stopping) = Default::default();
+        Self { settings, pool, counters, agenda, waker, calls_opened, is_stopping }
+    }
+
+    pub fn wake(&self) {
+        let _ = self.waker.as_ref().map(Waker::wake);
+    }
+
     /// Acts on a call, and keeps its place in the agenda. Each speech packet puts T1 off, so an entry
     /// that has become too early is left to expire and is renewed then.
     pub fn with_call<T>(
@@ -81,7 +92,7 @@ impl Shared {
         agenda.calls.insert((new, call.number), call.clone());
         if agenda.asleep_until.take_if(|until| until.is_none_or(|until| new < until)).is_some() {
             drop(agenda);
-            let _ = self.waker.wake();
+            self.wake();
         }
     }
 

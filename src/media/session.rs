@@ -24,7 +24,8 @@ const SMALL_CALL: usize = 8;
 pub(super) struct Session {
     shared: Arc<Shared>,
     call: Arc<SharedCall>,
-    legs: HashMap<ParticipantId, Leg>,
+    /// In order, so that a seed settles which ports are free first.
+    legs: BTreeMap<ParticipantId, Leg>,
     /// The sets that this call holds, by index.
     held: BTreeMap<usize, Held>,
     /// Floor control that has overtaken its SDP and waits for a second participant, and since when.
@@ -47,7 +48,7 @@ struct Held {
 
 impl Session {
     pub fn new(shared: Arc<Shared>, call: Arc<SharedCall>) -> Self {
-        Self { shared, call, legs: HashMap::new(), held: BTreeMap::new(), early: Vec::new() }
+        Self { shared, call, legs: BTreeMap::new(), held: BTreeMap::new(), early: Vec::new() }
     }
 
     /// Legs on one set are told apart by their remote addresses, and one system call serves them all.

@@ -86,12 +86,22 @@ impl Wire for Sockets<'_> {
     }
 
     fn send_floor(&mut self, port: &Port, bytes: &[u8], to: SocketAddr) {
+        #[cfg(any(test, feature = "internals"))]
+        if port.is_simulated() {
+            let from = SocketAddr::new(port.address.ip(), port.address.port() + 2);
+            return super::lock(&self.counters.outbox).push((from, to, bytes.to_vec()));
+        }
         if port.socket(Channel::Floor).send_to(bytes, to).is_err() {
             self.counters.lose(Loss::Unsent, 1);
         }
     }
 
     fn send_speech(&mut self, port: &Port, bytes: &[u8], to: &Recipients) {
+        #[cfg(any(test, feature = "internals"))]
+        if port.is_simulated() {
+            let datagrams = to.to_vec().into_iter().map(|to| (port.address, to, bytes.to_vec()));
+            return super::lock(&self.counters.outbox).extend(datagrams);
+        }
         let unsent = self.sender.send(port.socket(Channel::Speech), bytes, to);
         if unsent > 0 {
             self.counters.lose(Loss::Unsent, unsent);

@@ -30,15 +30,14 @@ const GATHER: Duration = Duration::from_millis(2);
 /// How many batches of a set's speech are read ahead of its floor control.
 const SPEECH_AHEAD: usize = 16;
 
-struct Worker<'a> {
+pub(super) struct Worker<'a> {
     shared: &'a Shared,
     sockets: Sockets<'a>,
     next_report: Instant,
 }
 
 pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: &Bound) {
-    let mut worker =
-        Worker { shared, sockets: Sockets::new(&shared.counters), next_report: Instant::now() };
+    let mut worker = Worker::new(shared, Instant::now());
     let (mut events, mut receiver) = (Events::with_capacity(1024), Receiver::default());
     let (mut sets, mut ready) = (Vec::<Port>::new(), Vec::new());
     let mut last_round = Instant::now();
@@ -89,9 +88,13 @@ pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: 
     }
 }
 
-impl Worker<'_> {
+impl<'a> Worker<'a> {
+    pub fn new(shared: &'a Shared, now: Instant) -> Self {
+        Self { shared, sockets: Sockets::new(&shared.counters), next_report: now }
+    }
+
     /// Returns when the next timer is due, and has the thread woken if an earlier one is set meanwhile.
-    fn run_timers(&mut self, now: Instant) -> Option<Instant> {
+    pub fn run_timers(&mut self, now: Instant) -> Option<Instant> {
         loop {
             let mut agenda = lock(&self.shared.agenda);
             let next = agenda.calls.first_key_value().map(|(&(at, _), _)| at);
@@ -123,7 +126,7 @@ impl Worker<'_> {
         })
     }
 
-    fn handle(
+    pub fn handle(
         &mut self,
         now: Instant,
         set: &PortSet,

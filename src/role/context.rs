@@ -146,6 +146,11 @@ impl Quota {
         Self { limit, used: Arc::default() }
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn used(&self) -> usize {
+        self.used.load(Ordering::Relaxed)
+    }
+
     /// The error says in words that there is no room.
     pub fn take(&self, is_emergency: bool) -> Result<Permit, String> {
         let limit = self.limit.saturating_add(if is_emergency { EMERGENCY_RESERVE } else { 0 });

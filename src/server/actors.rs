@@ -162,6 +162,11 @@ impl Actors {
         Some((self.slots.get(id.0 as usize)?.actor.as_deref()?, self.group_of(id)))
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn agent_of(&mut self, id: ActorId) -> Option<&crate::sip::agent::Agent> {
+        Some(self.slots.get_mut(id.0 as usize)?.actor.as_mut()?.agent())
+    }
+
     /// From now on the actor stands for no group. Returns the one that it did.
     pub fn detach(&mut self, id: ActorId) -> Option<GroupId> {
         self.slots

@@ -117,7 +117,7 @@ pub(super) fn relay_settings(
         dscp: media.dscp,
         latch: media.latch,
         buffer: Some(media.buffer).filter(|buffer| !buffer.is_zero()),
-        floor: config.floor.arbiter.clone(),
+        floor: config.floor.arbiter,
         hang_time: config.floor.t4.finite(),
         sip: bound.to_vec(),
         advertised: media

@@ -11,6 +11,8 @@ mod router;
 mod saving;
 #[cfg(test)]
 pub(crate) mod sim;
+#[cfg(any(test, feature = "internals"))]
+pub(crate) mod world;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -93,6 +93,14 @@ impl Agent {
         self.sessions.len() + self.subscriptions.len() + self.subscribers.len()
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn is_idle_but_for(&self, package: &str) -> bool {
+        self.sessions.is_empty()
+            && self.errands.is_empty()
+            && self.subscriptions.values().all(|it| it.machine.event.starts_with(package))
+            && self.subscribers.values().all(|it| it.machine.interest.package == package)
+    }
+
     pub fn is_idle(&self) -> bool {
         self.dialogs() == 0 && self.errands.is_empty()
     }

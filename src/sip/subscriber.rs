@@ -35,7 +35,7 @@ pub(crate) struct Interest {
 pub(super) struct Subscriber {
     tag: Tag,
     face: Face,
-    interest: Interest,
+    pub interest: Interest,
     /// The first SUBSCRIBE, until its final response.
     first: Option<Errand>,
     /// Made by the 2xx or by a NOTIFY, whichever comes first.

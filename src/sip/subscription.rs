@@ -55,7 +55,7 @@ pub(super) struct Subscription {
     tag: Tag,
     dialog: Dialog,
     face: Face,
-    event: String,
+    pub event: String,
     default_expires: u32,
     expires_at: Instant,
     timers: Timers<Timer>,

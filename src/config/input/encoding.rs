@@ -8,7 +8,7 @@ use crate::sip::syntax::Shown;
 /// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
 ///
 /// What does not fit the encoding becomes U+FFFD, which is later refused unless it is in a comment.
-pub(super) fn decode(bytes: &[u8]) -> String {
+pub(in crate::config) fn decode(bytes: &[u8]) -> String {
     decode_as(guess(bytes), bytes)
 }
 

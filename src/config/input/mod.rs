@@ -1,7 +1,7 @@
 //! Files and environment variables, read into trees whose nodes know where they were written.
 
 pub(super) mod document;
-mod encoding;
+pub(super) mod encoding;
 pub(super) mod environment;
 pub(super) mod files;
 pub(super) mod group_document;

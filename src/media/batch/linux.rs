@@ -20,7 +20,7 @@ impl Recipients {
         self.0.push(Some(address.into()));
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, feature = "internals"))]
     pub fn to_vec(&self) -> Vec<SocketAddr> {
         self.0.iter().flatten().filter_map(socket_address).collect()
     }

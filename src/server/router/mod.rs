@@ -1,6 +1,8 @@
 //! The whole server without its I/O: messages in, messages and turns of actors out.
 
 mod fetching;
+#[cfg(any(test, feature = "internals"))]
+mod leftovers;
 mod orders;
 mod patching;
 mod radios;

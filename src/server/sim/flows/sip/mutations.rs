@@ -4,14 +4,8 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use super::*;
+use crate::fuzz::sip::check_reading;
 use crate::sip::Transport;
-use crate::sip::body::Body;
-use crate::sip::flow::Flow;
-use crate::sip::head::Head;
-use crate::sip::link::{ActorId, Tag};
-use crate::sip::message::{Parsed, parse};
-use crate::sip::refusal::Refusal;
-use crate::sip::write::Writer;
 
 /// What means something to one of the readers.
 const SPLINTERS: &[&str] = &[
@@ -97,52 +91,6 @@ const REQUEST: &str = "INVITE sip:a@[::1]:5060;x=%41 SIP/2.0\r\n\
     m: <sip:a@h.test?x=y>;+t=\"<u>\"\r\nMax-Forwards: 70\r\nc: multipart/mixed;boundary=\"b\"\r\n\r\n\
     --b\r\nc: a/b\r\n\r\nc\r\n--b--";
 
-/// Reads a message, and checks the response that it would get.
-fn check_reading(bytes: Vec<u8>, transport: Transport) {
-    let flow = Flow::new(0, transport, "127.0.0.1:5071".parse().unwrap());
-    let respond = |head: &Head, refusal: &Refusal| {
-        let writer = Writer::response(
-            head,
-            flow.remote,
-            refusal.status,
-            Tag { actor: ActorId(0), secret: 1 },
-        );
-        let bytes = writer.finish(&refusal.content("example.org"));
-        let text = std::str::from_utf8(&bytes).unwrap();
-        let lines: Vec<_> =
-            text.strip_suffix("\r\nContent-Length: 0\r\n\r\n").unwrap().split("\r\n").collect();
-        assert!(lines[0].starts_with(&format!("SIP/2.0 {} ", refusal.status)));
-        for line in &lines[1..] {
-            let name = line.split_once(": ").unwrap().0;
-            assert!(["Via", "From", "To", "Call-ID", "CSeq", "Warning"].contains(&name), "{text}");
-            assert!(!line.contains(['\r', '\n']), "{text}");
-        }
-        parse(bytes, flow)
-    };
-    match parse(bytes.into(), flow) {
-        Parsed::Response(response) => assert!((100..700).contains(&response.status)),
-        Parsed::Malformed(head, refusal) => {
-            assert!([400, 501, 505, 513].contains(&refusal.status));
-            respond(&head, &refusal);
-        }
-        Parsed::Request(request) => {
-            let refusal = Body::of(&request)
-                .err()
-                .unwrap_or_else(|| Refusal::new(404, "", request.uri().to_string()));
-            let Parsed::Response(response) = respond(&request, &refusal) else {
-                panic!("{request:?}")
-            };
-            assert_eq!((&response.call_id, response.cseq), (&request.call_id, request.cseq));
-            assert_eq!(
-                (&response.branch, &response.from_tag),
-                (&request.branch, &request.from_tag)
-            );
-            assert!(!response.to_tag.is_empty() && response.deviations.is_empty(), "{response:?}");
-            assert!(request.to_tag.is_empty() || request.to_tag == response.to_tag);
-        }
-    }
-}
-
 fn made_up_message() -> impl Strategy<Value = String> {
     let start = "(OPTIONS|ACK|X|SIP/2.0) (sip:a|sip:a@b;c|tel:1|200|x) SIP/[23].0";
     let rest = r#"( |;|,|=|"|\\|<|>|\r\n |;tag|;tag=1|;branch=z9hG4bK1|;rport|;a="b"|é){0,3}"#;
@@ -219,7 +167,7 @@ proptest! {
         edits in prop::collection::vec(edits(), 16),
         transport in select(&[Transport::Udp, Transport::Tcp][..]),
     ) {
-        edits.iter().for_each(|edits| check_reading(mutated(REQUEST, edits), transport));
+        edits.iter().for_each(|edits| check_reading(mutated(REQUEST, edits).into(), transport));
     }
 
     #[test]
@@ -228,7 +176,7 @@ proptest! {
         noise in prop::collection::vec(any::<u8>(), 0..200),
     ) {
         for bytes in messages.into_iter().map(String::into_bytes).chain([noise]) {
-            check_reading(bytes, Transport::Udp);
+            check_reading(bytes.into(), Transport::Udp);
         }
     }
 
