@@ -93,6 +93,14 @@ impl Agent {
         self.sessions.len() + self.subscriptions.len() + self.subscribers.len()
     }
 
+    #[cfg(any(test, feature = "internals"))]
+    pub fn is_idle_but_for(&self, package: &str) -> bool {
+        self.sessions.is_empty()
+            && self.errands.is_empty()
+            && self.subscriptions.values().all(|it| it.machine.event.starts_with(package))
+            && self.subscribers.values().all(|it| it.machine.interest.package == package)
+    }
+
     pub fn is_idle(&self) -> bool {
         self.dialogs() == 0 && self.errands.is_empty()
     }
@@ -305,7 +313,7 @@ impl Agent {
         let Some(Entry { machine, scheduled }) = self.subscribers.get_mut(&tag) else { return };
         act(machine, &mut self.io);
         machine.advance(&mut self.io);
-        self.schedule.update(tag, scheduled, machine.deadline());
+        self.schedule.update(tag, scheduled, machine.deadline().filter(|_| !machine.is_over()));
         if machine.is_over() {
             self.subscribers.remove(&tag);
         }
@@ -315,7 +323,7 @@ impl Agent {
         let Some(Entry { machine, scheduled }) = self.subscriptions.get_mut(&tag) else { return };
         act(machine, &mut self.io);
         machine.advance(&mut self.io);
-        self.schedule.update(tag, scheduled, machine.deadline());
+        self.schedule.update(tag, scheduled, machine.deadline().filter(|_| !machine.is_over()));
         if machine.is_over() {
             self.subscriptions.remove(&tag);
         }
