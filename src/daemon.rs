@@ -29,7 +29,8 @@ impl Server {
         Self::launch(&config, Extras::default())
     }
 
-    /// As [`Server::start`], with a media plane of your own in place of the one in `[media]`.
+    /// As [`Server::start`], with a media plane of your own for the calls that it controls. The one in
+    /// `[media]` still carries the media of the participating function and the IWF.
     ///
     /// # Errors
     ///

@@ -1,4 +1,5 @@
-//! A mission-critical push-to-talk (MCPTT) server: the controlling function of 3GPP TS 24.379.
+//! A mission-critical push-to-talk (MCPTT) server: the controlling, non-controlling and participating
+//! functions of 3GPP TS 24.379, and an IWF.
 //!
 //! Most people run the `mcpttd` command. This library is for those who want the server inside a
 //! program or a test of their own. It offers three things: a [`Config`], a [`Server`], and the

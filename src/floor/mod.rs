@@ -26,7 +26,7 @@ pub use self::talk::Talk;
 use crate::mcptt::sdp::Description;
 use crate::sip::side::Addresses;
 
-/// A media plane. One serves every call of a server.
+/// A media plane. One serves every call that a server controls.
 pub trait FloorControl: Send + Sync + 'static {
     /// Begins a call's media, before anyone is invited or answered.
     ///

@@ -8,6 +8,8 @@ use super::mcpttd::{self, RELEASE_AND_IDLE, REQUEST_AND_GRANTED, exchange, floor
 use crate::support::{Daemon, Figure, Loopback, Result, bare, quantile, sip};
 
 const TALKING_CALLS: usize = 100;
+/// Further calls take turns to ask, since the server drops a flood from any one participant.
+const ASKING_CALLS: usize = 10;
 const LISTENERS: usize = 9;
 /// 30 s of speech.
 const FRAMES: u32 = 1500;
@@ -17,9 +19,9 @@ const MOST_ADDED: f64 = 1.0;
 
 pub fn run() -> Result<Vec<Figure>> {
     let [clients, host] = [(); 2].map(|()| Loopback::claim());
-    let load = Load::new(clients.ip, TALKING_CALLS + 1, LISTENERS)?;
+    let load = Load::new(clients.ip, TALKING_CALLS + ASKING_CALLS, LISTENERS)?;
     let daemon = Daemon::start(&mcpttd::config(&load))?;
-    let (inputs, probe) = (mcpttd::set_up(&daemon, &load)?, &load.streams[TALKING_CALLS]);
+    let inputs = mcpttd::set_up(&daemon, &load)?;
     let _echo = bare::start(bare::ECHO, host.port(7000), &[], daemon.folder.path())?;
     let to_echo = sip::socket(clients.ip)?;
     to_echo.connect(host.port(7000))?;
@@ -27,7 +29,9 @@ pub fn run() -> Result<Vec<Figure>> {
     let (mut grants, mut echoes) = (Vec::new(), Vec::new());
     let delivered = thread::scope(|scope| {
         let talk = scope.spawn(|| load.play(&inputs[..TALKING_CALLS], 0..FRAMES));
-        while !talk.is_finished() {
+        for probe in
+            load.streams[TALKING_CALLS..].iter().cycle().take_while(|_| !talk.is_finished())
+        {
             exchange(probe, RELEASE_AND_IDLE)?;
             grants.push(timed(|| exchange(probe, REQUEST_AND_GRANTED))?);
             echoes.push(timed(|| {

@@ -116,9 +116,9 @@ pub(super) fn secret(node: &Node) -> Result<Secret> {
         {
             Ok(Secret::new(text.clone()))
         }
-        _ => Err(node
-            .place
-            .error("expected a text in quotes, of ASCII letters, digits and punctuation")),
+        _ => Err(node.place.error(
+            "expected a text in quotes, of ASCII letters, digits and punctuation, without spaces",
+        )),
     }
 }
 
