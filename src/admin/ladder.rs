@@ -16,8 +16,7 @@ use super::wording::{Refusal, Time, page};
 use crate::floor::packet::{Message, indicator};
 use crate::observe::{Carrier, Entry, Own, Packet, Pcap, Remark, Trace, Verdict};
 use crate::sip::Transport;
-use crate::sip::deviation::Deviations;
-use crate::sip::head::{Head, body_start};
+use crate::sip::head::Head;
 use crate::sip::link::Refused;
 use crate::sip::message::is_status_line;
 use crate::sip::name::Name;
@@ -145,8 +144,7 @@ impl Step {
 
     fn sip(self, packet: &Packet, transport: Transport, refusals: &Refusals<'_>) -> Self {
         let bytes = Bytes::from(packet.bytes().into_owned());
-        let head = bytes.slice(..body_start(&bytes, 0).unwrap_or(bytes.len()));
-        let head = Head::parse(head, &mut Deviations::default());
+        let head = Head::parse(&bytes);
         let shown = |name| Shown(head.get(name).unwrap_or_default()).to_string();
         let (line, call_id, cseq) = (head.start_line(), shown(Name::CallId), shown(Name::CSeq));
         let (first, rest) = line.split_once(' ').unwrap_or((line, ""));

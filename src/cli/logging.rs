@@ -16,6 +16,9 @@ use self::plain::Plain;
 const BACKLOG: usize = 16 * 1024 * 1024;
 /// The writer rests this long after each write, so that a busy server makes few system calls for it.
 const REST: Duration = Duration::from_millis(10);
+/// It rests this long after a write of more than [`MUCH`] bytes, which nobody reads as they come.
+const LONG_REST: Duration = Duration::from_millis(100);
+const MUCH: usize = 8 * 1024;
 /// How long the end of the process waits for the rest of the log.
 const FLUSH_GRACE: Duration = Duration::from_millis(500);
 
@@ -86,6 +89,7 @@ impl Sink {
             let dropped = std::mem::take(&mut backlog.dropped);
             drop(backlog);
             let _ = io::stderr().write_all(&bytes);
+            let rest = if bytes.len() > MUCH { LONG_REST } else { REST };
             bytes.clear();
             if dropped > 0 {
                 tracing::warn!(
@@ -93,7 +97,7 @@ impl Sink {
                     "log lines were dropped, because standard error is read too slowly"
                 );
             }
-            std::thread::sleep(REST);
+            std::thread::sleep(rest);
         }
     }
 }

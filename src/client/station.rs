@@ -223,7 +223,7 @@ impl Station {
         self.report(&request.deviations);
         let body = CAPABILITIES.screen(&request, is_merged, &self.settings)?;
         self.report(&body.deviations);
-        let is_new = request.to_tag.is_empty();
+        let is_new = request.to_tag().is_empty();
         if is_new && request.is(Method::Options) {
             let mut content = Content::default();
             CAPABILITIES.describe(&mut content.headers);
@@ -231,7 +231,7 @@ impl Station {
             return Ok(());
         }
         let index = match request.method {
-            _ if !is_new => Tag::parse(&request.to_tag).map(|tag| tag.actor.0 as usize),
+            _ if !is_new => Tag::parse(request.to_tag()).map(|tag| tag.actor.0 as usize),
             Some(Method::Invite | Method::Message) => Some(self.addressee(&request, &body)?),
             _ => None,
         };

@@ -90,11 +90,14 @@ pub(crate) fn check_reading(bytes: Bytes, transport: Transport) {
             };
             assert_eq!((&response.call_id, response.cseq), (&request.call_id, request.cseq));
             assert_eq!(
-                (&response.branch, &response.from_tag),
-                (&request.branch, &request.from_tag)
+                (response.branch(), response.from_tag()),
+                (request.branch(), request.from_tag())
             );
-            assert!(!response.to_tag.is_empty() && response.deviations.is_empty(), "{response:?}");
-            assert!(request.to_tag.is_empty() || request.to_tag == response.to_tag);
+            assert!(
+                !response.to_tag().is_empty() && response.deviations.is_empty(),
+                "{response:?}"
+            );
+            assert!(request.to_tag().is_empty() || request.to_tag() == response.to_tag());
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Whose packet it is: the legs on one set of ports, by their remote addresses.
 
-use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::relay::SharedCall;

@@ -1,11 +1,12 @@
 //! One call as call control sees it: which ports each leg gets, and where its packets may go.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use foldhash::HashMap;
 
 use super::call::Call;
 use super::lock;
@@ -210,7 +211,7 @@ impl FloorSession for Session {
         let held = self
             .held
             .entry(port.index())
-            .or_insert_with(|| Held { port: port.clone(), peers: HashMap::new() });
+            .or_insert_with(|| Held { port: port.clone(), peers: HashMap::default() });
         *held.peers.entry(peer).or_default() += 1;
         port.routes().insert((self.call.number, id), self.call.clone(), peer.map(|peer| peer.ip()));
         if reservation.remote[0].is_none() {

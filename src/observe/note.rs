@@ -91,7 +91,7 @@ impl Note {
             }
             // Their "joined" or "did not join" follows.
             What::Calling => {}
-            _ => tracing::info!(group, user, call_id, priority, cause, "{}", what.words()),
+            _ => tracing::info!(message = what.words(), group, user, call_id, priority, cause),
         }
     }
 }

@@ -10,9 +10,8 @@ use bytes::Bytes;
 use memchr::memmem;
 
 use crate::sip::Transport;
-use crate::sip::deviation::Deviations;
 use crate::sip::flow::Flow;
-use crate::sip::head::{Head, body_start};
+use crate::sip::head::Head;
 use crate::sip::name::Name;
 use crate::sip::syntax::Shown;
 
@@ -71,8 +70,7 @@ impl Packet {
 
     /// The Call-ID of a SIP message as [`Shown`] gives it, or an empty text.
     pub(super) fn call_id(&self) -> String {
-        let head = self.bytes.slice(..body_start(&self.bytes, 0).unwrap_or(self.bytes.len()));
-        let head = Head::parse(head, &mut Deviations::default());
+        let head = Head::parse(&self.bytes);
         Shown(head.get(Name::CallId).unwrap_or_default()).to_string()
     }
 

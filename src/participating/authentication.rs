@@ -106,7 +106,7 @@ impl Authenticator {
         }
         let user = find(&username);
         let password = user.and_then(|user| user.account.password.as_ref());
-        let (realm, method) = (&*self.realm, &*request.method_name);
+        let (realm, method) = (&*self.realm, request.method_name());
         let proof = Proof {
             algorithm,
             username: &username,

@@ -119,13 +119,14 @@ fn referred_uri(request: &Inbound) -> Result<(String, bool), Refusal> {
 /// A line break in a value does not start another header.
 fn head_of(headers: &[(&str, Vec<u8>)]) -> Head {
     let mut text = b"\r\n".to_vec();
-    for (name, value) in headers.iter().filter(|(it, _)| is_token(it) && Name::parse(it).is_some())
+    for (name, value) in
+        headers.iter().filter(|(it, _)| is_token(it) && Name::parse(it.as_bytes()).is_some())
     {
         text.extend(name.bytes().chain(*b": "));
         text.extend(value.iter().map(|&byte| if byte.is_ascii_control() { b' ' } else { byte }));
         text.extend(b"\r\n");
     }
-    Head::parse(text.into(), &mut Deviations::default())
+    Head::parse(&text.into())
 }
 
 /// Nothing ties a `body` to one of several Content-Type headers, so its content says what it is.

@@ -19,7 +19,6 @@ use crate::sip::name::Name;
 use crate::sip::refusal::Refusal;
 use crate::sip::subscription::expires;
 use crate::sip::syntax::{Shown, number};
-use crate::sip::via::Via;
 use crate::sip::write::Content;
 
 /// The type of the part that holds the client's REGISTER.
@@ -217,7 +216,6 @@ fn way_back(
 
 /// Whether the contact is the sender itself, as its Via gives it.
 fn names_itself(incoming: &Incoming, contact: &Identity) -> bool {
-    let contact = contact.uri();
-    Via::top(incoming)
-        .is_some_and(|via| via.host.eq_ignore_ascii_case(contact.host) && via.port == contact.port)
+    let (contact, via) = (contact.uri(), incoming.top_via());
+    via.host.eq_ignore_ascii_case(contact.host) && via.port == contact.port
 }

@@ -1,7 +1,7 @@
 //! The value of From, To, Contact, Route and their like (RFC 3261 20.10).
 
-use super::syntax::{Params, is_token_byte, quoted_len, split_once};
-use super::uri::{Uri, UriError};
+use super::syntax::{Params, Place, is_token_byte, quoted_len, split_once};
+use super::uri::{Uri, UriError, UriPlaces};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum AddressError {
@@ -22,8 +22,27 @@ pub(crate) struct Address<'a> {
     pub params: Params<'a>,
 }
 
+/// An [`Address`] that has been read, without a borrow of its text.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct AddressPlaces(UriPlaces, Place);
+
+impl AddressPlaces {
+    pub fn of(Address { uri, params }: &Address<'_>, text: &str) -> Self {
+        Self(UriPlaces::of(uri, text), Place::of(params.as_str(), text))
+    }
+
+    pub fn within<'a>(&self, text: &'a str) -> Address<'a> {
+        Address { uri: self.0.within(text), params: Params::within(self.1, text) }
+    }
+}
+
 impl<'a> Address<'a> {
     pub fn parse(text: &'a str) -> Result<Self, AddressError> {
+        Self::parse_with_tag(text).map(|(address, _)| address)
+    }
+
+    /// With the tag as it is written, even if that is empty.
+    pub fn parse_with_tag(text: &'a str) -> Result<(Self, Option<&'a str>), AddressError> {
         let (uri, params) = match after_display_name(text)? {
             Some(rest) => {
                 let (uri, rest) = split_once(rest, b'>').ok_or(AddressError::Brackets)?;
@@ -37,10 +56,8 @@ impl<'a> Address<'a> {
                 bare => bare,
             },
         };
-        if !params.is_well_formed() {
-            return Err(AddressError::Params);
-        }
-        Ok(Self { uri: Uri::parse(uri)?, params })
+        let tag = params.get_if_well_formed("tag").ok_or(AddressError::Params)?;
+        Ok((Self { uri: Uri::parse(uri)?, params }, tag))
     }
 
     pub fn tag(&self) -> Option<&'a str> {
@@ -50,7 +67,9 @@ impl<'a> Address<'a> {
 
 /// What follows the opening bracket, or `None` for a bare URI.
 fn after_display_name(text: &str) -> Result<Option<&str>, AddressError> {
-    if text.starts_with('"') {
+    if let Some(rest) = text.strip_prefix('<') {
+        return Ok(Some(rest));
+    } else if text.starts_with('"') {
         let name = quoted_len(text).ok_or(AddressError::DisplayName)?;
         let rest = text[name..].trim_ascii_start().strip_prefix('<');
         return rest.map(Some).ok_or(AddressError::Brackets);

@@ -1,14 +1,15 @@
 //! Message bodies, single or multipart (RFC 2046 5.1, RFC 5621).
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use bytes::Bytes;
 use bytestring::ByteString;
-use memchr::memmem;
+use memchr::memmem::{self, Finder};
 use smallvec::SmallVec;
 
 use super::deviation::{Deviations, MULTIPART_END};
-use super::head::{Head, body_start};
+use super::head::Head;
 use super::message::Message;
 use super::name::Name;
 use super::refusal::Refusal;
@@ -145,9 +146,8 @@ impl Body {
         // With the delimiter's line end in front, a part reads like a message with an empty start line.
         let line_end = if content[..start].ends_with(b"\r\n") { 2 } else { 1 };
         let part = content.slice(start - line_end..end);
-        let split = body_start(&part, 0).unwrap_or(part.len());
-        let head = Head::parse(part.slice(..split), &mut self.deviations);
-        self.add(&head, part.slice(split..), false, seen)
+        let (head, end) = Head::read(&part, &mut self.deviations);
+        self.add(&head, part.slice(end.unwrap_or(part.len())..), false, seen)
     }
 }
 
@@ -198,16 +198,14 @@ impl Delimiter {
 
 /// A boundary that none of `parts` holds, and that needs no quotes.
 pub(crate) fn boundary_for(parts: &[Part]) -> Cow<'static, str> {
-    let is_free = |boundary: &Cow<'_, str>| {
-        let finder = memmem::Finder::new(boundary.as_bytes());
-        parts.iter().all(|part| finder.find(&part.content).is_none())
-    };
-    let (mut boundary, mut attempt) = (Cow::Borrowed("mcpttd-boundary"), 0u32);
-    while !is_free(&boundary) {
-        attempt += 1;
-        boundary = format!("mcpttd-{attempt}-boundary").into();
+    const USUAL: &str = "mcpttd-boundary";
+    static FINDER: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(USUAL));
+    let is_free = |it: &Finder<'_>| parts.iter().all(|part| it.find(&part.content).is_none());
+    if is_free(&FINDER) {
+        return USUAL.into();
     }
-    boundary
+    let mut others = (1u32..).map(|attempt| format!("mcpttd-{attempt}-boundary"));
+    others.find(|boundary| is_free(&Finder::new(boundary))).unwrap_or_default().into()
 }
 
 /// Appends `parts` as one multipart body.

@@ -13,7 +13,6 @@ use super::name::{Name, method_name};
 use super::refusal::Refusal;
 use super::text::{text, to_string};
 use super::uri::{Scheme, Uri};
-use super::via::Via;
 use super::write::{Content, Writer};
 use super::{Method, Settings};
 
@@ -46,8 +45,9 @@ fn contact(message: &Message) -> Option<Uri<'_>> {
 
 /// Checks that a request holds what a dialog is made from (RFC 3261 8.1.1.8, 12.1.1).
 pub(crate) fn check_can_form_dialog(request: &Request) -> Result<(), Refusal> {
-    let mut contacts = request.list(Name::Contact).map(Address::parse);
-    let cause = match (contacts.next(), contacts.next()) {
+    let mut contacts = request.list(Name::Contact);
+    let read = |text| request.address(Name::Contact).map_or_else(|| Address::parse(text), Ok);
+    let cause = match (contacts.next().map(read), contacts.next()) {
         (Some(Ok(address)), None) if address.uri.is_sip() => {
             let Some(error) =
                 request.list(Name::RecordRoute).find_map(|route| Address::parse(route).err())
@@ -80,7 +80,7 @@ impl Dialog {
             call_id: String::from(&*incoming.call_id).into(),
             local: [value(Name::To), ";tag=", &to_string(incoming.tag)].concat(),
             remote: value(Name::From).to_owned(),
-            remote_tag: Box::from(&*incoming.from_tag),
+            remote_tag: Box::from(incoming.from_tag()),
             target: String::new(),
             routes: incoming.list(Name::RecordRoute).map(str::to_owned).collect(),
             local_cseq: 0,
@@ -108,7 +108,7 @@ impl Dialog {
             call_id: String::from(&*response.call_id).into(),
             local: response.get(Name::From)?.to_owned(),
             remote: response.get(Name::To)?.to_owned(),
-            remote_tag: Box::from(&*response.to_tag),
+            remote_tag: Box::from(response.to_tag()),
             target: fallback.unwrap_or_default().to_owned(),
             routes,
             local_cseq: response.cseq,
@@ -138,7 +138,7 @@ impl Dialog {
 
     /// The router has matched our tag already.
     pub fn owns(&self, request: &Request) -> bool {
-        self.call_id == request.call_id && self.remote_tag.eq_ignore_ascii_case(&request.from_tag)
+        self.call_id == request.call_id && self.remote_tag.eq_ignore_ascii_case(request.from_tag())
     }
 
     /// Checks that a new request is ours and comes in order (RFC 3261 12.2.2).
@@ -160,9 +160,10 @@ impl Dialog {
             return;
         }
         // A connection is reused if its other end is the first hop, whatever its source port.
-        let is_the_peer = self.routes.is_empty() && request.list(Name::Via).count() == 1;
+        let is_the_peer = self.routes.is_empty() && request.has_one_via();
         let usual = default_port(request.flow.transport);
-        let sent_by = Via::top(request).map(|via| (via.host, via.port.unwrap_or(usual)));
+        let via = request.top_via();
+        let sent_by = Some((via.host, via.port.unwrap_or(usual)));
         let first_hop = self.first_uri().map(|uri| (uri.host, uri.port.unwrap_or(usual)));
         self.is_first_hop = is_the_peer || sent_by == first_hop;
     }

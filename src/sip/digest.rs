@@ -131,7 +131,7 @@ impl Credentials {
         let own_nonce = format!("{own_nonce:032x}");
         let counted = challenge.get("qop").is_some_and(offers_auth);
         let counted = counted.then_some(("00000001", &*own_nonce));
-        let (username, method) = (&*self.username, &*response.method_name);
+        let (username, method) = (&*self.username, response.method_name());
         let proof =
             Proof { algorithm, username, realm: &realm, nonce: &nonce, method, uri, counted };
 

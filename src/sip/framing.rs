@@ -3,7 +3,6 @@
 use bytes::{Buf, Bytes, BytesMut};
 
 use super::MAX_MESSAGE;
-use super::deviation::Deviations;
 use super::head::{Head, body_start};
 use super::name::Name;
 
@@ -61,7 +60,7 @@ impl Framer {
             return (buffer.len() > MAX_MESSAGE).then(|| Err(Bytes::copy_from_slice(buffer)));
         };
         let bytes = Bytes::copy_from_slice(&buffer[..head_len]);
-        let head = Head::parse(bytes.clone(), &mut Deviations::default());
+        let head = Head::parse(&bytes);
         let length = match head.content_length() {
             Ok(Some(body_len)) => head_len.checked_add(body_len),
             Ok(None) if head.get(Name::ContentType).is_none() => Some(head_len),

@@ -1,38 +1,48 @@
 //! A message's start line and header fields, found but not yet judged.
 
-use std::ops::Range;
-
 use bytes::Bytes;
 use bytestring::ByteString;
 
 use super::deviation::{Deviations, LINE_ENDS, MALFORMED_HEADER};
 use super::name::Name;
-use super::syntax::{Params, Shown, TOKEN, find_any, holds_for_all, number, span, split};
+use super::syntax::{
+    Params, Place, Shown, TOKEN, find_any, holds_for_all, is_token_byte, number, span, split,
+};
 
 pub(crate) const MAX_HEADERS: usize = 256;
+const USUAL_HEADERS: usize = 20;
 const CREDENTIALS: &str = "authorization";
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Head {
     /// No value in it holds CR or LF: folded lines are joined with spaces.
     text: ByteString,
-    start_line: Range<usize>,
+    start_line: Place,
     fields: Vec<Field>,
-    /// The [`bit`] of each name in `fields`. Most headers that are asked for are absent.
-    names: u64,
+    /// The names in `fields`. Most headers that are asked for are absent, and most others come once.
+    names: Names,
     /// Counts the lines left out of `fields` too.
     lines: usize,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 struct Field {
     name: Name,
-    value: Range<u32>,
+    value: Place,
 }
 
-/// Names may share one, which only costs a search.
-fn bit(name: Name) -> u64 {
-    1 << (name as u32 % u64::BITS)
+/// A bit for each [`Name`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+struct Names {
+    present: u64,
+    repeated: u64,
+}
+
+impl Names {
+    fn with(self, name: Name) -> Self {
+        let Self { present, repeated } = self;
+        Self { present: present | name.bit(), repeated: repeated | present & name.bit() }
+    }
 }
 
 /// Where the body starts: after the first empty line at or past `from`.
@@ -62,16 +72,66 @@ impl Field {
         let value = value.trim_ascii_start();
         let from = start + line.len() - value.len();
         let to = from + value.trim_ascii_end().len();
-        Some(Self { name: Name::parse(name)?, value: from as u32..to as u32 })
+        Some(Self {
+            name: Name::parse(name.as_bytes())?,
+            value: Place { start: from as u32, end: to as u32 },
+        })
     }
 }
 
 impl Head {
-    /// Reads whatever it can, so that even a broken request can be answered.
-    pub fn parse(bytes: Bytes, deviations: &mut Deviations) -> Self {
+    /// The head of a message whose faults are of no concern.
+    pub fn parse(message: &Bytes) -> Self {
+        Self::read(message, &mut Deviations::default()).0
+    }
+
+    /// Reads whatever it can, so that even a broken request can be answered. It also returns where
+    /// the body starts, if an empty line says so.
+    pub fn read(message: &Bytes, deviations: &mut Deviations) -> (Self, Option<usize>) {
+        if let Some(head) = Self::read_plain(message) {
+            let end = head.text.len();
+            return (head, Some(end));
+        }
+        let end = body_start(message, 0);
+        (Self::read_any(message.slice(..end.unwrap_or(message.len())), deviations), end)
+    }
+
+    /// The usual head, in one pass: each line is `Name: value` and ends in CRLF. It gives up on all else.
+    fn read_plain(message: &Bytes) -> Option<Self> {
+        let bytes: &[u8] = message;
+        let line_at = |start: usize| {
+            let rest = bytes.get(start..)?;
+            let (line, end) = rest.split_at(find_any(rest, *b"\r\n")?);
+            end.starts_with(b"\r\n").then_some(line)
+        };
+        let start_line = Place { start: 0, end: line_at(0)?.len() as u32 };
+        let (mut fields, mut names, mut lines) =
+            (Vec::with_capacity(USUAL_HEADERS), Names::default(), 0);
+        let mut start = start_line.end as usize + 2;
+        while let line @ [_, ..] = line_at(start)? {
+            let (name, rest) = line.split_at(find_any(&bytes[start..], *b":")?.min(line.len()));
+            let value = rest.strip_prefix(b":")?.trim_ascii_start();
+            match Name::parse(name) {
+                Some(name) => {
+                    let from = start + line.len() - value.len();
+                    let to = from + value.trim_ascii_end().len();
+                    fields
+                        .push(Field { name, value: Place { start: from as u32, end: to as u32 } });
+                    names = names.with(name);
+                }
+                None if !name.is_empty() && name.iter().all(|&byte| is_token_byte(byte)) => {}
+                None => return None,
+            }
+            (start, lines) = (start + line.len() + 2, lines + 1);
+        }
+        let text = ByteString::try_from(message.slice(..start + 2)).ok()?;
+        Some(Self { text, start_line, fields, names, lines })
+    }
+
+    fn read_any(bytes: Bytes, deviations: &mut Deviations) -> Self {
         let text = single_lines(bytes, deviations);
-        let mut fields = Vec::with_capacity((text.len() / 24).min(MAX_HEADERS));
-        let (mut start, mut start_line, mut lines) = (0, 0..0, 0);
+        let mut fields = Vec::with_capacity(USUAL_HEADERS);
+        let (mut start, mut start_line, mut lines) = (0, Place::default(), 0);
         while start < text.len() {
             let rest = &text[start..];
             let end = find_any(rest.as_bytes(), *b"\n");
@@ -81,19 +141,24 @@ impl Head {
                 deviations.note(&LINE_ENDS, "a line ends in LF instead of CRLF");
             }
             if start == 0 {
-                start_line = 0..line.len();
+                start_line.end = line.len() as u32;
             } else if !line.is_empty() {
                 lines += 1;
                 fields.extend(Field::parse(start, line, deviations));
             }
             start += whole.len() + 1;
         }
-        let names = fields.iter().fold(0, |names, field| names | bit(field.name));
+        let names = fields.iter().fold(Names::default(), |names, field| names.with(field.name));
         Self { text, start_line, fields, names, lines }
     }
 
     pub fn start_line(&self) -> &str {
-        &self.text[self.start_line.clone()]
+        self.start_line.within(&self.text)
+    }
+
+    /// The whole of it, to which each [`Place`] refers.
+    pub fn text(&self) -> &str {
+        &self.text
     }
 
     pub fn header_count(&self) -> usize {
@@ -102,13 +167,26 @@ impl Head {
 
     /// Each line of this header.
     pub fn all(&self, name: Name) -> impl Iterator<Item = &str> + Clone {
-        let fields = if self.names & bit(name) == 0 { &[] } else { &self.fields[..] };
-        let fields = fields.iter().filter(move |field| field.name == name);
-        fields.map(|field| &self.text[field.value.start as usize..field.value.end as usize])
+        let mut rest = if self.names.present & name.bit() == 0 { &[] } else { &self.fields[..] };
+        std::iter::from_fn(move || (!rest.is_empty()).then(|| self.take(name, &mut rest))?)
+    }
+
+    /// The first of `fields` with this name. It leaves those in which another may be.
+    #[inline(never)]
+    fn take(&self, name: Name, fields: &mut &[Field]) -> Option<&str> {
+        let at = fields.iter().position(|field| field.name == name)?;
+        let value = fields[at].value.within(&self.text);
+        *fields = if self.repeats(name) { &fields[at + 1..] } else { &[] };
+        Some(value)
     }
 
     pub fn get(&self, name: Name) -> Option<&str> {
         self.all(name).next()
+    }
+
+    /// Whether this header has more than one line.
+    pub fn repeats(&self, name: Name) -> bool {
+        self.names.repeated & name.bit() != 0
     }
 
     /// Each value of a header that holds a list, be it on one line or several.
@@ -182,6 +260,18 @@ mod tests {
     use super::*;
 
     proptest! {
+        #[test]
+        fn the_short_cut_reads_alike(
+            text in "a?\r\n((To|v|X-y|é| |) ?:? ?[b: \t]{0,3}(\r\n|\r\n|\r\n|\r|\n)){0,3}(\r\n)?x?",
+        ) {
+            let (bytes, mut deviations) = (Bytes::from(text), Deviations::default());
+            if let Some(head) = Head::read_plain(&bytes) {
+                let end = body_start(&bytes, 0).unwrap();
+                prop_assert_eq!(head, Head::read_any(bytes.slice(..end), &mut deviations));
+                prop_assert!(deviations.is_empty());
+            }
+        }
+
         #[test]
         fn a_head_is_unfolded_whenever_that_changes_it(text in "(a{1,20}|\r\n|[\r\n \t]){0,8}") {
             let unfolded = unfold(text.as_bytes(), &mut Deviations::default());

@@ -4,20 +4,20 @@ use std::borrow::Cow;
 use std::ops::Deref;
 use std::time::Duration;
 
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use bytestring::ByteString;
 
-use super::address::Address;
+use super::address::{Address, AddressPlaces};
 use super::deviation::{
     Deviations, LINE_ENDS, MALFORMED_HEADER, MISSING_HEADER, OLD_BRANCH, START_LINE,
 };
 use super::flow::Flow;
-use super::head::{Head, MAX_HEADERS, body_start};
+use super::head::{Head, MAX_HEADERS};
 use super::name::{Name, parse_method};
 use super::refusal::Refusal;
-use super::syntax::{Shown, holds_for_all, is_token, number, split};
-use super::uri::Uri;
-use super::via::{MAGIC_COOKIE, Via};
+use super::syntax::{Place, Shown, holds_for_all, is_token, number, split};
+use super::uri::{Uri, UriPlaces};
+use super::via::{MAGIC_COOKIE, Via, ViaPlaces};
 use super::{MAX_MESSAGE, Method};
 
 /// What requests and responses have in common. It derefs to its headers.
@@ -30,18 +30,15 @@ pub(crate) struct Message {
     pub cseq: u32,
     /// The method in CSeq; `None` for one that we do not know.
     pub method: Option<Method>,
-    pub method_name: ByteString,
-    /// Each is empty when there is none.
-    pub from_tag: ByteString,
-    pub to_tag: ByteString,
-    pub branch: ByteString,
+    core: Core,
+    contact: Option<AddressPlaces>,
     pub deviations: Deviations,
 }
 
 #[derive(Debug)]
 pub(crate) struct Request {
     message: Message,
-    uri: ByteString,
+    uri: UriPlaces,
 }
 
 #[derive(Debug)]
@@ -59,38 +56,41 @@ pub(crate) enum Parsed {
 }
 
 /// Reads one datagram, or one message cut from a stream.
-pub(crate) fn parse(bytes: Bytes, flow: Flow) -> Parsed {
-    let bytes = bytes.slice(bytes.iter().take_while(|byte| b"\r\n".contains(byte)).count()..);
+pub(crate) fn parse(mut bytes: Bytes, flow: Flow) -> Parsed {
+    bytes.advance(bytes.iter().take_while(|byte| b"\r\n".contains(byte)).count());
     let mut deviations = Deviations::default();
-    let head_len = body_start(&bytes, 0).unwrap_or_else(|| {
-        deviations.note(&LINE_ENDS, "no empty line follows the headers");
-        bytes.len()
-    });
-    let head = Head::parse(bytes.slice(..head_len), &mut deviations);
-    let checked = within_limits(&head, head_len).and_then(|()| {
+    let (head, end) = Head::read(&bytes, &mut deviations);
+    if end.is_none() {
+        let mut first = Deviations::default();
+        first.note(&LINE_ENDS, "no empty line follows the headers");
+        first.extend(deviations);
+        deviations = first;
+    }
+    let head_len = end.unwrap_or(bytes.len());
+    bytes.advance(head_len);
+    let length = head.content_length();
+    let checked = within_limits(&head, head_len, length.ok().flatten()).and_then(|()| {
         let start = StartLine::parse(&head, &mut deviations)?;
         let core = Core::parse(&head, &start)?;
-        let body = cut_body(&head, bytes.slice(head_len..), flow, &mut deviations)?;
-        Ok((start, core, body))
+        let length = length.map_err(|cause| bad("RFC 3261 20.14", cause))?;
+        Ok((start, core, cut_body(&head, bytes, length, flow, &mut deviations)?))
     });
     let (start, core, body) = match checked {
         Ok(parts) => parts,
         Err(refusal) => return Parsed::Malformed(head, refusal),
     };
     check_unused_headers(&head, &mut deviations);
-    let Core { call_id, cseq, method_name, from_tag, to_tag, branch } = core;
-    let method = parse_method(&method_name);
+    let text = head.text();
+    let contact = head.list(Name::Contact).next().and_then(|value| Address::parse(value).ok());
     let mut message = Message {
-        head,
         body,
         flow,
-        call_id,
-        cseq,
-        method,
-        method_name,
-        from_tag,
-        to_tag,
-        branch,
+        call_id: head.share(core.call_id.within(text)),
+        cseq: core.cseq,
+        method: parse_method(core.method_name.within(text)),
+        contact: contact.map(|contact| AddressPlaces::of(&contact, text)),
+        core,
+        head,
         deviations,
     };
     match start {
@@ -106,9 +106,8 @@ fn bad(clause: &'static str, cause: impl Into<Cow<'static, str>>) -> Refusal {
     Refusal::new(400, clause, cause)
 }
 
-fn within_limits(head: &Head, head_len: usize) -> Result<(), Refusal> {
-    let body_len = head.content_length().ok().flatten().unwrap_or_default();
-    let cause = if head_len.saturating_add(body_len) > MAX_MESSAGE {
+fn within_limits(head: &Head, head_len: usize, body_len: Option<usize>) -> Result<(), Refusal> {
+    let cause = if head_len.saturating_add(body_len.unwrap_or_default()) > MAX_MESSAGE {
         format!("the message is longer than {MAX_MESSAGE} bytes")
     } else if head.header_count() > MAX_HEADERS {
         format!("the message has more than {MAX_HEADERS} header lines")
@@ -119,7 +118,7 @@ fn within_limits(head: &Head, head_len: usize) -> Result<(), Refusal> {
 }
 
 enum StartLine {
-    Request { method: ByteString, uri: ByteString },
+    Request { method: Place, uri: UriPlaces },
     Response(u16),
 }
 
@@ -157,11 +156,15 @@ impl StartLine {
             Ok(uri) if !uri.headers.is_empty() => {
                 Err(bad("RFC 3261 19.1.1", "the Request-URI holds headers"))
             }
-            Ok(_) => {
+            Ok(parsed) => {
                 if line.len() != method.len() + uri.len() + version.len() + 2 {
                     deviations.note(&START_LINE, "the request line has extra white space");
                 }
-                Ok(Self::Request { method: head.share(method), uri: head.share(uri) })
+                let text = head.text();
+                Ok(Self::Request {
+                    method: Place::of(method, text),
+                    uri: UriPlaces::of(&parsed, text),
+                })
             }
         }
     }
@@ -177,30 +180,37 @@ fn check_version(version: &str) -> Result<(), Refusal> {
 }
 
 /// The headers that transactions and dialogs are told apart by.
+#[derive(Debug)]
 struct Core {
-    call_id: ByteString,
+    call_id: Place,
     cseq: u32,
-    method_name: ByteString,
-    from_tag: ByteString,
-    to_tag: ByteString,
-    branch: ByteString,
+    method_name: Place,
+    from_tag: Place,
+    to_tag: Place,
+    via: ViaPlaces,
+    branch: Place,
+    has_one_via: bool,
 }
 
 impl Core {
     fn parse(head: &Head, start: &StartLine) -> Result<Self, Refusal> {
-        let sound = |via| Via::parse(via).filter(|via| via.params.is_well_formed());
+        let sound = |text| {
+            let via = Via::parse(text)?;
+            Some((via, via.params.get_if_well_formed("branch")?.unwrap_or_default()))
+        };
         let mut vias = head.all(Name::Via).flat_map(|line| split(line, b',')).map(sound);
-        let top = vias.next().flatten().filter(|_| vias.all(|via| via.is_some()));
-        let top = top.ok_or_else(|| bad("RFC 3261 20.42", "Via is missing or malformed"))?;
+        let (top, mut has_one_via) = (vias.next().flatten(), true);
+        let top = top.filter(|_| vias.inspect(|_| has_one_via = false).all(|via| via.is_some()));
+        let place = |part| Place::of(part, head.text());
+        let (top, branch) =
+            top.ok_or_else(|| bad("RFC 3261 20.42", "Via is missing or malformed"))?;
         let is_request = matches!(start, StartLine::Request { .. });
-        let tag = |name| match Address::parse(only(head, name)?) {
+        let tag = |name| match Address::parse_with_tag(only(head, name)?).map(|(_, tag)| tag) {
             // Our own tag would stand behind it, where the peer does not look.
-            Ok(address)
-                if is_request && name == Name::To && address.params.get("tag") == Some("") =>
-            {
+            Ok(Some("")) if is_request && name == Name::To => {
                 Err(bad("RFC 3261 25.1", "the tag in To is empty"))
             }
-            Ok(address) => Ok(address.tag().map(|tag| head.share(tag)).unwrap_or_default()),
+            Ok(tag) => Ok(place(tag.unwrap_or_default())),
             Err(error) => Err(bad("RFC 3261 20.10", format!("{name} is malformed: {error}"))),
         };
         let (from_tag, to_tag) = (tag(Name::From)?, tag(Name::To)?);
@@ -217,6 +227,7 @@ impl Core {
         let (cseq, cseq_method) =
             cseq.ok_or_else(|| bad("RFC 3261 20.16", "CSeq is not a 32-bit number and a method"))?;
         if let StartLine::Request { method, .. } = start
+            && let method = method.within(head.text())
             && method != cseq_method
         {
             let status = if parse_method(method).is_some() { 400 } else { 501 };
@@ -225,34 +236,40 @@ impl Core {
             return Err(Refusal::new(status, "RFC 3261 8.1.1.5", cause));
         }
         Ok(Self {
-            call_id: head.share(call_id),
+            call_id: place(call_id),
             cseq,
-            method_name: head.share(cseq_method),
+            method_name: place(cseq_method),
             from_tag,
             to_tag,
-            branch: head.share(top.branch()),
+            via: ViaPlaces::of(&top, head.text()),
+            branch: place(branch),
+            has_one_via,
         })
     }
 }
 
 fn only(head: &Head, name: Name) -> Result<&str, Refusal> {
-    let mut values = head.all(name);
-    match (values.next(), values.next()) {
-        (Some(value), None) => Ok(value),
-        (None, _) => Err(bad("RFC 3261 8.1.1", format!("{name} is missing"))),
+    match head.get(name) {
+        Some(value) if !head.repeats(name) => Ok(value),
+        None => Err(bad("RFC 3261 8.1.1", format!("{name} is missing"))),
         _ => Err(bad("RFC 3261 7.3.1", format!("there is more than one {name}"))),
     }
 }
 
 fn cut_body(
     head: &Head,
-    rest: Bytes,
+    mut rest: Bytes,
+    length: Option<usize>,
     flow: Flow,
     deviations: &mut Deviations,
 ) -> Result<Bytes, Refusal> {
     const CLAUSE: &str = "RFC 3261 18.3";
-    match head.content_length().map_err(|cause| bad("RFC 3261 20.14", cause))? {
-        Some(length) if length <= rest.len() => Ok(rest.slice(..length)),
+    match length {
+        Some(0) => Ok(Bytes::new()),
+        Some(length) if length <= rest.len() => {
+            rest.truncate(length);
+            Ok(rest)
+        }
         Some(length) => Err(bad(
             CLAUSE,
             format!("Content-Length is {length} but the body has {} bytes", rest.len()),
@@ -289,7 +306,7 @@ impl Message {
             let detail = format!("the Via branch is not {MAGIC_COOKIE} followed by a unique value");
             self.deviations.note(&OLD_BRANCH, detail);
         }
-        if self.from_tag.is_empty() {
+        if self.from_tag().is_empty() {
             self.deviations.note(&MISSING_HEADER, "From has no tag");
         }
         if self.get(Name::MaxForwards).is_none() {
@@ -297,8 +314,35 @@ impl Message {
         }
     }
 
+    /// As CSeq spells it.
+    pub fn method_name(&self) -> &str {
+        self.core.method_name.within(self.text())
+    }
+
+    /// Empty if there is none, as are [`Self::to_tag`] and [`Self::branch`].
+    #[expect(clippy::wrong_self_convention, reason = "From is the header")]
+    pub fn from_tag(&self) -> &str {
+        self.core.from_tag.within(self.text())
+    }
+
+    pub fn to_tag(&self) -> &str {
+        self.core.to_tag.within(self.text())
+    }
+
+    pub fn branch(&self) -> &str {
+        self.core.branch.within(self.text())
+    }
+
+    pub fn top_via(&self) -> Via<'_> {
+        self.core.via.within(self.text())
+    }
+
+    pub fn has_one_via(&self) -> bool {
+        self.core.has_one_via
+    }
+
     pub fn has_unique_branch(&self) -> bool {
-        self.branch.strip_prefix(MAGIC_COOKIE).is_some_and(|rest| !rest.is_empty())
+        self.branch().strip_prefix(MAGIC_COOKIE).is_some_and(|rest| !rest.is_empty())
     }
 
     pub fn is(&self, method: Method) -> bool {
@@ -307,7 +351,10 @@ impl Message {
 
     /// The first value of a header that holds addresses, if it is well-formed.
     pub fn address(&self, name: Name) -> Option<Address<'_>> {
-        Address::parse(self.list(name).next()?).ok()
+        match name {
+            Name::Contact => Some(self.contact.as_ref()?.within(self.text())),
+            _ => Address::parse(self.list(name).next()?).ok(),
+        }
     }
 
     /// Whether the sender supports an extension, or even requires it.
@@ -317,9 +364,8 @@ impl Message {
 }
 
 impl Request {
-    #[expect(clippy::expect_used, reason = "the text parsed when the request was read")]
     pub fn uri(&self) -> Uri<'_> {
-        Uri::parse(&self.uri).expect("a request has a valid Request-URI")
+        self.uri.within(self.text())
     }
 }
 

@@ -35,21 +35,36 @@ macro_rules! header_names {
             $($variant,)*
         }
 
+        const _: () = assert!([$($text),*].len() <= u64::BITS as usize, "each name needs a bit");
+
         impl Name {
+            pub fn bit(self) -> u64 {
+                1 << self as u32
+            }
+
             /// Takes any letter case and the compact forms. `None` is a header of no use to us.
-            pub fn parse(text: &str) -> Option<Self> {
-                match text {
-                    $($text => Some(Self::$variant),)*
-                    _ => Self::parse_unusual(text),
-                }
+            pub fn parse(text: &[u8]) -> Option<Self> {
+                $(if text == $text.as_bytes() {
+                    return Some(Self::$variant);
+                })*
+                Self::parse_unusual(text)
             }
 
             #[cold]
-            fn parse_unusual(text: &str) -> Option<Self> {
-                $(if text.eq_ignore_ascii_case($text) $(|| text.eq_ignore_ascii_case($compact))? {
+            fn parse_unusual(text: &[u8]) -> Option<Self> {
+                let is = |name: &str| text.eq_ignore_ascii_case(name.as_bytes());
+                $(if is($text) $(|| is($compact))? {
                     return Some(Self::$variant);
                 })*
                 None
+            }
+
+            /// What a line of this header starts with.
+            #[inline]
+            pub fn label(self) -> &'static str {
+                match self {
+                    $(Self::$variant => concat!($text, ": "),)*
+                }
             }
 
             pub fn as_str(self) -> &'static str {

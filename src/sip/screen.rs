@@ -66,7 +66,7 @@ impl Capabilities {
     }
 
     fn check_method(&self, request: &Request) -> Result<(), Refusal> {
-        let name = Shown(&request.method_name);
+        let name = Shown(request.method_name());
         let refusal = match request.method {
             Some(method) if self.methods.contains(&method) => return Ok(()),
             Some(_) => Refusal::new(405, "RFC 3261 8.2.1", format!("this server takes no {name}")),

@@ -36,6 +36,29 @@ pub(crate) fn span(text: &str, class: &[bool; 256]) -> usize {
     text.bytes().position(|byte| !class[usize::from(byte)]).unwrap_or(text.len())
 }
 
+/// Where a part stands in a text, so that it need not be looked for again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Place {
+    /// `part` is a slice of `text`, or empty.
+    pub fn of(part: &str, text: &str) -> Self {
+        if part.is_empty() {
+            return Self::default();
+        }
+        let start = part.as_ptr().addr() - text.as_ptr().addr();
+        Self { start: start as u32, end: (start + part.len()) as u32 }
+    }
+
+    #[inline]
+    pub fn within(self, text: &str) -> &str {
+        &text[self.start as usize..self.end as usize]
+    }
+}
+
 /// Where an ASCII character first stands.
 #[inline(never)]
 pub(crate) fn find(text: &str, wanted: u8) -> Option<usize> {
@@ -189,6 +212,11 @@ impl<'a> Params<'a> {
         (value.trim_ascii(), Self(params))
     }
 
+    /// Those that [`Self::as_str`] once gave.
+    pub fn within(place: Place, text: &'a str) -> Self {
+        Self(place.within(text))
+    }
+
     /// Each name with its value as written; a flag has an empty value.
     pub fn iter(self) -> impl Iterator<Item = (&'a str, &'a str)> + Clone {
         let mut rest = self.0.strip_prefix(';');
@@ -211,27 +239,42 @@ impl<'a> Params<'a> {
         self.0
     }
 
-    /// Whether every name is a token and every quote is closed.
-    pub fn is_well_formed(self) -> bool {
+    /// As [`Self::get`] inside, but `None` unless every name is a token and every quote is closed.
+    pub fn get_if_well_formed(self, wanted: &str) -> Option<Option<&'a str>> {
         const BARE_VALUE: [bool; 256] = alphanumerics_and(b"!#$%&'()*+-./:=?@[\\]^_`{|}~");
-        let mut rest = self.0;
+        let (mut rest, mut found) = (self.0, None);
         while let Some(param) = rest.strip_prefix(';').map(str::trim_ascii_start) {
-            let name = span(param, TOKEN);
-            if name == 0 {
-                return false;
+            let (name, after) = param.split_at(NonZero::new(span(param, TOKEN))?.get());
+            let mut value = "";
+            rest = after.trim_ascii_start();
+            if let Some(text) = rest.strip_prefix('=').map(str::trim_ascii_start) {
+                let length = quoted_len(text).unwrap_or_else(|| span(text, &BARE_VALUE));
+                (value, rest) = (&text[..length], text[length..].trim_ascii_start());
             }
-            rest = param[name..].trim_ascii_start();
-            if let Some(value) = rest.strip_prefix('=').map(str::trim_ascii_start) {
-                let length = quoted_len(value).unwrap_or_else(|| span(value, &BARE_VALUE));
-                rest = value[length..].trim_ascii_start();
-            }
+            found = found.or_else(|| name.eq_ignore_ascii_case(wanted).then_some(value));
         }
-        rest.is_empty()
+        rest.is_empty().then_some(found)
     }
 }
 
 /// The name and the value of the first parameter, and what follows its semicolon.
 fn first_param(text: &str) -> (&str, &str, Option<&str>) {
+    let (name, rest) = text.split_at(find_any(text.as_bytes(), *b"=;\"<").unwrap_or(text.len()));
+    match rest.as_bytes().first() {
+        None => (name.trim_ascii(), "", None),
+        Some(b';') => (name.trim_ascii(), "", Some(&rest[1..])),
+        Some(b'=') => {
+            let end = find_separator(rest, b';');
+            let value = &rest[1..end.unwrap_or(rest.len())];
+            (name.trim_ascii(), value.trim_ascii(), end.map(|end| &rest[end + 1..]))
+        }
+        Some(_) => first_odd_param(text),
+    }
+}
+
+/// The same for a name with a quote or a bracket in it.
+#[cold]
+fn first_odd_param(text: &str) -> (&str, &str, Option<&str>) {
     let end = find_separator(text, b';');
     let param = &text[..end.unwrap_or(text.len())];
     let (name, value) = split_once(param, b'=').unwrap_or((param, ""));
@@ -267,7 +310,12 @@ mod tests {
                     && (quoted_len(value) == Some(value.len()) || !value.contains([' ', '"', '<', '>', ',']))
             };
             let params = Params::cut(&text).1;
-            prop_assert_eq!(params.is_well_formed(), params.iter().all(is_sound));
+            prop_assert_eq!(params.get_if_well_formed("A"), params.iter().all(is_sound).then(|| params.get("a")));
+        }
+
+        #[test]
+        fn the_short_way_to_a_parameter_finds_the_same(text in r#"[a=;"<>\\ ]{0,24}"#) {
+            prop_assert_eq!(first_param(&text), first_odd_param(&text));
         }
 
         #[test]

@@ -3,7 +3,9 @@
 use std::fmt::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
 
-use super::syntax::{Params, alphanumerics_and, find_any, holds_for_all, number, span, split_once};
+use super::syntax::{
+    Params, Place, alphanumerics_and, find_any, holds_for_all, number, span, split_once,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scheme {
@@ -34,7 +36,7 @@ pub(crate) enum UriError {
 }
 
 /// A view of a URI's parts. Escapes are left as they are written.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Uri<'a> {
     text: &'a str,
     pub scheme: Scheme,
@@ -47,11 +49,62 @@ pub(crate) struct Uri<'a> {
     pub headers: &'a str,
 }
 
+/// A [`Uri`] that has been read, without a borrow of its text.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct UriPlaces {
+    scheme: Scheme,
+    port: Option<u16>,
+    parts: [Place; 5],
+}
+
+impl UriPlaces {
+    pub fn of(uri: &Uri<'_>, text: &str) -> Self {
+        let parts = [uri.text, uri.user, uri.host, uri.params.as_str(), uri.headers];
+        Self { scheme: uri.scheme, port: uri.port, parts: parts.map(|part| Place::of(part, text)) }
+    }
+
+    #[inline]
+    pub fn within<'a>(&self, text: &'a str) -> Uri<'a> {
+        let Self { scheme, port, parts: [whole, user, host, params, headers] } = *self;
+        let [whole, user, host, headers] = [whole, user, host, headers].map(|it| it.within(text));
+        Uri { text: whole, scheme, user, host, port, params: Params::within(params, text), headers }
+    }
+}
+
+const HOST: [bool; 256] = alphanumerics_and(b"-._");
+
 /// Parameters that make two SIP URIs differ even when only one of them has it.
 const DECISIVE_PARAMS: [&str; 5] = ["maddr", "method", "transport", "ttl", "user"];
 
 impl<'a> Uri<'a> {
     pub fn parse(text: &'a str) -> Result<Self, UriError> {
+        Self::parse_plain(text).map_or_else(|| Self::parse_any(text), Ok)
+    }
+
+    /// The usual `sip:user@host:port;params`, in one pass. It gives up on all else.
+    fn parse_plain(text: &'a str) -> Option<Self> {
+        const WORD: [bool; 256] = alphanumerics_and(b"-._+:=");
+        let rest = text.strip_prefix("sip:")?;
+        let (user, rest) = rest.split_at(span(rest, &WORD));
+        let rest = rest.strip_prefix('@').filter(|_| !user.is_empty())?;
+        let (host, mut rest) = rest.split_at(span(rest, &HOST));
+        host.as_bytes().first().filter(|first| first.is_ascii_alphanumeric())?;
+        let mut port = None;
+        if let Some(after) = rest.strip_prefix(':') {
+            let digits;
+            (digits, rest) = after.split_at(after.bytes().take_while(u8::is_ascii_digit).count());
+            port = Some(number(digits)?);
+        }
+        let params = Params::within(Place::of(rest, text), text);
+        while let Some(param) = rest.strip_prefix(';') {
+            param.as_bytes().first().filter(|first| first.is_ascii_alphanumeric())?;
+            rest = &param[span(param, &WORD)..];
+        }
+        let scheme = Scheme::Sip;
+        rest.is_empty().then_some(Self { text, scheme, user, host, port, params, headers: "" })
+    }
+
+    fn parse_any(text: &'a str) -> Result<Self, UriError> {
         let (scheme, rest) =
             cut_scheme(text).filter(|(_, rest)| !rest.is_empty()).ok_or(UriError::Scheme)?;
         check_characters(rest)?;
@@ -215,7 +268,6 @@ fn check_characters(text: &str) -> Result<(), UriError> {
 
 /// Reads `host` or `host:port`, as in a URI or a Via.
 pub(crate) fn parse_host_port(text: &str) -> Result<(&str, Option<u16>), UriError> {
-    const HOST: [bool; 256] = alphanumerics_and(b"-._");
     let (end, valid) = match text.starts_with('[') {
         true => {
             let end = text.find(']').ok_or(UriError::Host)? + 1;
@@ -321,6 +373,14 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn the_short_cut_reads_alike(text in "sip:[a:=+;]{0,2}@?[b.-]{0,2}(:[0-9]{0,5})?(;[x=:%]{0,3}){0,2}[?@ é]?") {
+            prop_assert_eq!(Uri::parse(&text), Uri::parse_any(&text));
+            if let Ok(uri) = Uri::parse(&text) {
+                prop_assert_eq!(UriPlaces::of(&uri, &text).within(&text), uri);
+            }
+        }
+
         #[test]
         fn a_uri_that_is_its_own_key_has_that_key(text in "(sips?|SIP):([aA+é]{1,2}(%41)?@)?[bB1.]{1,3}(:0?1|;x|\\?)?") {
             if let Some(uri) = Uri::parse(&text).ok().filter(Uri::is_own_key) {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use super::flow::{Flow, default_port};
 use super::head::Head;
 use super::name::Name;
-use super::syntax::{Params, is_token, split, split_once};
+use super::syntax::{Params, Place, TOKEN, is_token, span, split, split_once};
 use super::text::put;
 use super::uri::{parse_host_port, parse_ip};
 
@@ -21,13 +21,31 @@ pub(crate) struct Via<'a> {
     pub params: Params<'a>,
 }
 
+/// A [`Via`] that has been read, without a borrow of its text.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ViaPlaces([Place; 3], Option<u16>);
+
+impl ViaPlaces {
+    pub fn of(via: &Via<'_>, text: &str) -> Self {
+        Self([via.sender, via.host, via.params.as_str()].map(|it| Place::of(it, text)), via.port)
+    }
+
+    #[inline]
+    pub fn within<'a>(&self, text: &'a str) -> Via<'a> {
+        let Self([sender, host, params], port) = *self;
+        let (sender, host) = (sender.within(text), host.within(text));
+        Via { sender, host, port, params: Params::within(params, text) }
+    }
+}
+
 impl<'a> Via<'a> {
     /// Does not judge the parameters, so that a request with bad ones can still be answered.
     pub fn parse(text: &'a str) -> Option<Self> {
         let (sender, params) = Params::cut(text);
-        let (transport, sent_by) = after_protocol(sender)?.trim_ascii().split_once([' ', '\t'])?;
+        let rest = after_protocol(sender)?.trim_ascii();
+        let sent_by = rest[span(rest, TOKEN)..].strip_prefix([' ', '\t'])?;
         let (host, port) = parse_host_port(sent_by.trim_ascii_start()).ok()?;
-        is_token(transport).then_some(Self { sender, host, port, params })
+        Some(Self { sender, host, port, params })
     }
 
     pub fn top(head: &'a Head) -> Option<Self> {

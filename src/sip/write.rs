@@ -20,6 +20,7 @@ use super::via::Via;
 
 /// Enough for most heads. A message is copied out of it, so that one that is kept has no spare room.
 const HEAD_ROOM: usize = 1024;
+const HEADERS_ROOM: usize = 512;
 
 /// Header lines. Whatever a value holds, it stays on its one line.
 #[derive(Debug, Clone, Default)]
@@ -31,23 +32,18 @@ impl Headers {
     }
 
     /// The same at less cost, for the headers that every call needs.
+    #[inline]
     pub fn put(&mut self, name: Name, value: impl Text) -> &mut Self {
-        let start = self.start_line(name);
-        value.append_to(&mut self.0);
-        self.end_line(start)
+        self.put_any(name.label(), &value)
     }
 
-    /// Returns where the value starts.
-    fn start_line(&mut self, name: Name) -> usize {
-        if self.0.is_empty() {
-            self.0.reserve(512);
+    fn put_any(&mut self, label: &str, value: &dyn Text) -> &mut Self {
+        if self.0.capacity() == 0 {
+            self.0.reserve(HEADERS_ROOM);
         }
-        self.0.push_str(name.as_str());
-        self.0.push_str(": ");
-        self.0.len()
-    }
-
-    fn end_line(&mut self, start: usize) -> &mut Self {
+        self.0.push_str(label);
+        let start = self.0.len();
+        value.append_to(&mut self.0);
         if find_any(&self.0.as_bytes()[start..], *b"\r\n").is_some() {
             let line = self.0.split_off(start).replace(['\r', '\n'], " ");
             self.0.push_str(&line);
@@ -122,44 +118,56 @@ impl Writer {
 
     /// Starts a response with what it repeats of the request (RFC 3261 8.2.6.2).
     pub fn response_to(request: &Request, status: u16, tag: Tag) -> Self {
-        Self::repeating(
-            request,
-            request.flow.remote,
-            status,
-            request.to_tag.is_empty().then_some(tag),
-        )
+        let others = (!request.has_one_via()).then(|| vias(request).skip(1)).into_iter().flatten();
+        let new_tag = request.to_tag().is_empty().then_some(tag);
+        Self::status(status)
+            .with_vias(Some(request.top_via()), others, request.flow.remote)
+            .repeating(request, status, new_tag)
     }
 
     /// The same for a request that may be malformed.
     pub fn response(request: &Head, source: SocketAddr, status: u16, tag: Tag) -> Self {
         let own_tag = request.get(Name::To).and_then(|to| Address::parse(to).ok()?.tag());
-        Self::repeating(request, source, status, own_tag.is_none().then_some(tag))
+        let mut vias = vias(request);
+        let top = vias.next().and_then(Via::parse);
+        let new_tag = own_tag.is_none().then_some(tag);
+        Self::status(status).with_vias(top, vias, source).repeating(request, status, new_tag)
     }
 
-    fn repeating(request: &Head, source: SocketAddr, status: u16, new_tag: Option<Tag>) -> Self {
-        let mut headers = Headers(String::with_capacity(HEAD_ROOM));
-        put!(&mut headers.0, "SIP/2.0 ", status, " ", reason_phrase(status), "\r\n");
-        let mut vias = request
-            .all(Name::Via)
-            .flat_map(|line| split(line, b','))
-            .filter_map(|text| Some((text, Via::parse(text)?)));
-        if let Some((_, top)) = vias.next() {
-            headers.put(Name::Via, FromFn(|out: &mut String| top.write_stamped(out, source)));
+    fn status(status: u16) -> Self {
+        let mut text = String::with_capacity(HEAD_ROOM);
+        put!(&mut text, "SIP/2.0 ", status, " ", reason_phrase(status), "\r\n");
+        Self { headers: Headers(text) }
+    }
+
+    fn with_vias<'a>(
+        mut self,
+        top: Option<Via<'_>>,
+        others: impl Iterator<Item = &'a str>,
+        source: SocketAddr,
+    ) -> Self {
+        if let Some(top) = top {
+            self.headers.put(Name::Via, FromFn(|out: &mut String| top.write_stamped(out, source)));
         }
-        for (text, _) in vias {
-            headers.put(Name::Via, text);
-        }
+        others.for_each(|via| _ = self.headers.put(Name::Via, via));
+        self
+    }
+
+    /// A [`Head`] has no line break in any value, so none is looked for.
+    fn repeating(mut self, request: &Head, status: u16, new_tag: Option<Tag>) -> Self {
+        let out = &mut self.headers.0;
         for name in [Name::From, Name::To, Name::CallId, Name::CSeq] {
             let Some(value) = request.get(name) else { continue };
-            match new_tag.filter(|_| name == Name::To && status > 100) {
-                Some(tag) => headers.put(name, text!(value, ";tag=", tag)),
-                None => headers.put(name, value),
-            };
+            put!(out, name.label(), value);
+            if let Some(tag) = new_tag.filter(|_| name == Name::To && status > 100) {
+                put!(out, ";tag=", tag);
+            }
+            put!(out, "\r\n");
         }
         if status == 100 {
-            headers.copy(Name::Timestamp, request);
+            self.headers.copy(Name::Timestamp, request);
         }
-        Self { headers }
+        self
     }
 
     pub fn finish(mut self, content: &Content) -> Bytes {
@@ -179,9 +187,22 @@ impl Writer {
                 &multipart
             }
         };
-        self.headers.put(Name::ContentLength, body.len());
-        [self.headers.0.as_bytes(), b"\r\n", body].concat().into()
+        put!(&mut self.headers.0, Name::ContentLength.label(), body.len(), "\r\n\r\n");
+        joined([self.headers.0.as_bytes(), body])
     }
+}
+
+/// Each Via that can be read.
+fn vias(request: &Head) -> impl Iterator<Item = &str> {
+    let all = request.all(Name::Via).flat_map(|line| split(line, b','));
+    all.filter(|text| Via::parse(text).is_some())
+}
+
+/// With no room to spare, which spares `Bytes` an allocation.
+pub(super) fn joined<const N: usize>(pieces: [&[u8]; N]) -> Bytes {
+    let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| piece.len()).sum());
+    pieces.iter().for_each(|piece| bytes.extend_from_slice(piece));
+    bytes.into()
 }
 
 /// Completes a request from [`Writer::request`] with its Via.
@@ -189,7 +210,7 @@ pub(crate) fn with_via(request: &[u8], via: impl Text) -> Bytes {
     let (line, rest) = request.split_at(find_any(request, *b"\n").map_or(0, |at| at + 1));
     let mut header = String::with_capacity(128);
     put!(&mut header, "Via: ", via, "\r\n");
-    [line, header.as_bytes(), rest].concat().into()
+    joined([line, header.as_bytes(), rest])
 }
 
 /// The CANCEL for an INVITE that we sent, or with `to` the ACK for its refusal. Both repeat the

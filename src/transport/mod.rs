@@ -28,6 +28,8 @@ use crate::sip::endpoint::{Arrival, Output};
 const UDP_BUFFER: usize = 8 * 1024 * 1024;
 /// How often to look for a port that is free for both transports.
 const BIND_ATTEMPTS: usize = 32;
+/// After so many arrivals from one source, the others have their turn.
+const STREAK: usize = 16;
 
 /// One address, bound for UDP and TCP, or for TLS.
 pub(crate) struct Bound {
@@ -131,8 +133,8 @@ pub(crate) struct Sockets {
     udp: Vec<Udp>,
     tcp: Tcp,
     resolver: Resolver,
-    /// The source that is asked first next time, so that none can starve the others.
-    next_source: usize,
+    /// The source that is asked first, and how many arrivals in a row it has had.
+    next_source: (usize, usize),
 }
 
 impl Sockets {
@@ -148,7 +150,7 @@ impl Sockets {
             udp: udp.map(|(index, socket)| Udp::new(index, socket)).collect(),
             tcp: Tcp::new(listeners, credentials, max_connections, patience),
             resolver: Resolver::new(name_servers),
-            next_source: 0,
+            next_source: (0, 0),
         }
     }
 
@@ -164,13 +166,15 @@ impl Sockets {
     pub fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Arrival> {
         let sources = self.udp.len() + 2;
         for _ in 0..sources {
-            let source = self.next_source;
-            self.next_source = (source + 1) % sources;
+            let (source, streak) = self.next_source;
             let arrival = match source {
                 0 => self.tcp.poll_arrival(cx),
                 1 => self.resolver.poll_arrival(cx),
                 udp => self.udp[udp - 2].poll_arrival(cx),
             };
+            let stays = arrival.is_ready() && streak + 1 < STREAK;
+            self.next_source =
+                if stays { (source, streak + 1) } else { ((source + 1) % sources, 0) };
             if arrival.is_ready() {
                 return arrival;
             }

@@ -132,7 +132,7 @@ fn sip_label(bytes: &Bytes) -> (String, String) {
             let info =
                 Body::of(&request).and_then(|body| Info::find(&body, &mut Deviations::default()));
             let info = info.ok().flatten().unwrap_or_default();
-            let method = request.method_name.to_string();
+            let method = request.method_name().to_string();
             let label =
                 match (info.emergency, info.calling_group.map(|it| it.0).or(info.request_uri)) {
                     (Some(true), _) => format!("re-{method}: emergency"),
@@ -144,7 +144,7 @@ fn sip_label(bytes: &Bytes) -> (String, String) {
         }
         Parsed::Response(response) => {
             let status = response.start_line().trim_start_matches("SIP/2.0 ");
-            (response.status.to_string(), format!("{status} ({})", response.method_name))
+            (response.status.to_string(), format!("{status} ({})", response.method_name()))
         }
         Parsed::Malformed(_, refusal) => ("malformed".to_owned(), refusal.cause.to_string()),
     }

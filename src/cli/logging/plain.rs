@@ -1,7 +1,8 @@
 //! The text log without colours, at less cost than `tracing_subscriber`'s formatter.
 
+use std::cell::RefCell;
 use std::fmt::{self, Write};
-use std::time::SystemTime;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
@@ -29,7 +30,7 @@ where
         event: &Event<'_>,
     ) -> fmt::Result {
         let mut line = Line { text: String::with_capacity(256), is_rare: false };
-        write!(line.text, "{}", humantime::format_rfc3339_micros(SystemTime::now()))?;
+        write_time(&mut line.text, SystemTime::now());
         let level = *event.metadata().level();
         let padding = if matches!(level, Level::INFO | Level::WARN) { "  " } else { " " };
         put!(&mut line.text, padding, level.as_str());
@@ -40,6 +41,22 @@ where
         line.text.push('\n');
         writer.write_str(&line.text)
     }
+}
+
+/// As RFC 3339 has it, to the microsecond. The part up to the second is worked out once a second.
+fn write_time(out: &mut String, time: SystemTime) {
+    thread_local! {
+        static SECOND: RefCell<(Option<u64>, String)> = const { RefCell::new((None, String::new())) };
+    }
+    let since = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    SECOND.with_borrow_mut(|(second, text)| {
+        if second.replace(since.as_secs()) != Some(since.as_secs()) {
+            *text = humantime::format_rfc3339_seconds(UNIX_EPOCH + since).to_string();
+            text.pop();
+        }
+        let mut digits = itoa::Buffer::new();
+        put!(out, text.as_str(), ".", &digits.format(1_000_000 + since.subsec_micros())[1..], "Z");
+    });
 }
 
 fn is_printable(text: &str) -> bool {
@@ -65,7 +82,9 @@ impl Visit for Line {
     fn record_str(&mut self, field: &Field, value: &str) {
         match field.name() {
             "message" => put!(&mut self.text, " ", value),
-            _ if needs_no_escape(value) => self.record_debug(field, &format_args!("\"{value}\"")),
+            name if needs_no_escape(value) && !name.starts_with("log.") => {
+                put!(&mut self.text, " ", name, "=\"", value, "\"")
+            }
             _ => self.record_debug(field, &value),
         }
     }
@@ -97,6 +116,15 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn times_are_those_of_humantime(start in 0..1u64 << 52, steps in [0..2_000_000u64, 0..9u64]) {
+            for micros in [start, start + steps[0], start + steps[1]] {
+                let (mut text, time) = (String::new(), UNIX_EPOCH + std::time::Duration::from_micros(micros));
+                write_time(&mut text, time);
+                prop_assert_eq!(text, humantime::format_rfc3339_micros(time).to_string());
+            }
+        }
+
         #[test]
         fn lines_are_those_of_the_usual_formatter(text in "[ -~]{0,12}|[a\"\n\x1b\u{9b}é]{0,4}") {
             let [ours, usual] = [(); 2].map(|()| Arc::new(Sink::default()));

@@ -42,7 +42,7 @@ pub(super) struct Conference {
     /// Each party's last change, by serial number: whether it is in the call. So what a subscriber
     /// has yet to hear is a range of this, however much has happened.
     changes: BTreeMap<u64, (Party, bool)>,
-    last_change: HashMap<Party, u64>,
+    last_change: foldhash::HashMap<Party, u64>,
     serial: u64,
     announced: u64,
     /// Changes are kept back until then, or until the talker stops.

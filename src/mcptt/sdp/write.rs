@@ -46,8 +46,13 @@ impl Origin {
         }
         let mut sdp = String::with_capacity(160 + streams.len());
         let family = if outline.address.is_ipv4() { "IN IP4 " } else { "IN IP6 " };
-        put!(&mut sdp, "v=0\r\no=- ", self.id, " ", self.version, " ", family, outline.address);
-        put!(&mut sdp, "\r\ns=-\r\nc=", family, outline.address, "\r\nt=0 0\r\n", streams);
+        put!(&mut sdp, "v=0\r\no=- ", self.id, " ", self.version, " ");
+        let start = sdp.len();
+        put!(&mut sdp, family, outline.address, "\r\n");
+        let address = start..sdp.len();
+        put!(&mut sdp, "s=-\r\nc=");
+        sdp.extend_from_within(address);
+        put!(&mut sdp, "t=0 0\r\n", streams);
         Part::new(SDP, sdp)
     }
 }

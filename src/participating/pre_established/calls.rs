@@ -119,7 +119,7 @@ impl Session {
     fn is_dialog(&self, target: &str) -> bool {
         let (call_id, params) = Params::cut(target);
         let named = ["local-tag", "remote-tag"].map(|name| params.get(name).unwrap_or_default());
-        let (ours, theirs) = (self.invite.tag.to_string(), &*self.invite.from_tag);
+        let (ours, theirs) = (self.invite.tag.to_string(), self.invite.from_tag());
         *call_id == *self.invite.call_id && (named == [&*ours, theirs] || named == [theirs, &*ours])
     }
 

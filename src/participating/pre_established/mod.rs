@@ -132,7 +132,7 @@ impl Session {
     /// The dialog as Replaces names it to the client (RFC 3891 3).
     pub fn dialog_id(&self) -> String {
         let Incoming { request, tag, .. } = &self.invite;
-        format!("{};to-tag={};from-tag={tag}", request.call_id, request.from_tag)
+        format!("{};to-tag={};from-tag={tag}", request.call_id, request.from_tag())
     }
 
     /// The way to this client for a request outside the dialog.

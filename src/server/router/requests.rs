@@ -31,7 +31,7 @@ impl Router {
             .and_then(|mut body| {
                 deviations.extend(std::mem::take(&mut body.deviations));
                 deviations.verdict(self.cx.sip.strict)?;
-                match incoming.to_tag.is_empty() {
+                match incoming.to_tag().is_empty() {
                     true => self.route_new(now, incoming, body, &mut deviations),
                     false => self.route_in_dialog(incoming.clone(), body),
                 }
@@ -44,7 +44,7 @@ impl Router {
 
     /// Knowing our tag is proof enough, so the source need not be trusted.
     fn route_in_dialog(&mut self, mut incoming: Incoming, body: Body) -> Result<(), Refusal> {
-        let actor = Tag::parse(&incoming.to_tag).ok_or_else(Refusal::no_dialog)?.actor;
+        let actor = Tag::parse(incoming.to_tag()).ok_or_else(Refusal::no_dialog)?.actor;
         match self.actors.has_room(actor) {
             None => return Err(Refusal::no_dialog()),
             Some(false) => return Err(mailbox_full()),

@@ -66,7 +66,7 @@ impl Endpoint {
     /// OPTIONS never waits, since a health check must not take a busy server for a dead one.
     pub(super) fn handle_or_put_off(&mut self, now: Instant, request: Request, raw: &[u8]) {
         let is_pressed = self.backlog.is_behind || self.has_backlog();
-        let is_new_work = request.to_tag.is_empty() && !request.is(Method::Ack);
+        let is_new_work = request.to_tag().is_empty() && !request.is(Method::Ack);
         if is_new_work && (is_pressed || self.is_full(false)) && (self.is_urgent)(raw) {
             return self.handle_request(now, request, Standing::Urgent);
         }

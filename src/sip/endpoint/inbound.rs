@@ -22,7 +22,7 @@ use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
 use crate::sip::transaction::{Alarm, ServerTransaction};
 use crate::sip::via::Via;
-use crate::sip::write::{Content, Writer};
+use crate::sip::write::{Content, Writer, joined};
 
 /// How many copies of one request, by different paths, get a transaction each.
 const MAX_PATHS: usize = 8;
@@ -43,6 +43,7 @@ pub(super) struct Server {
     unanswered: Option<Arc<Request>>,
     is_assigned: bool,
     scheduled: Option<Instant>,
+    is_lingering: bool,
 }
 
 /// Where responses go (RFC 3261 18.2.2, RFC 3581 4).
@@ -65,13 +66,23 @@ impl WayBack {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Digest(u32);
+
+impl Digest {
+    /// The table takes bits from both ends.
+    fn hash(self) -> u64 {
+        u64::from(self.0) << 32 | u64::from(self.0)
+    }
+}
+
 /// What a request has in common with its copies, and an INVITE with its ACK and CANCEL.
 #[derive(Debug, PartialEq, Eq)]
 struct RequestKey {
-    digest: u64,
+    digest: Digest,
     cseq: u32,
     /// The method, the Call-ID and the From tag.
-    text: Box<str>,
+    text: Bytes,
 }
 
 /// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
@@ -81,7 +92,7 @@ struct Path {
     source: IpAddr,
     port: u16,
     /// The branch, the host in Via, and for an old branch the Request-URI.
-    text: Box<str>,
+    text: Bytes,
 }
 
 impl Path {
@@ -90,19 +101,19 @@ impl Path {
         Self {
             source: request.flow.remote.ip().to_canonical(),
             port: via.port.unwrap_or_default(),
-            text: [&request.branch, " ", via.host, " ", uri].concat().into(),
+            text: joined([request.branch(), " ", via.host, " ", uri].map(str::as_bytes)),
         }
     }
 }
 
 impl Endpoint {
     pub(super) fn handle_request(&mut self, now: Instant, request: Request, standing: Standing) {
-        let Some(via) = Via::top(&request) else { return };
+        let via = request.top_via();
         let (path, way_back) = (Path::of(&request, &via), WayBack::of(&via, request.flow));
         if request.is(Method::Ack) {
             return self.handle_ack(now, request, &path);
         }
-        let key = self.request_key(&request, &request.method_name);
+        let key = self.request_key(&request, request.method_name());
         if let Some(slot) = self.find_server(&key, |server| server.path == path) {
             if self.servers[slot].way_back.flow.is_tls() && !request.flow.is_tls() {
                 return tracing::debug!(peer = %request.flow, "a request over TLS is repeated in the clear");
@@ -116,7 +127,7 @@ impl Endpoint {
             }
             return;
         }
-        let own_tag = Tag::parse(&request.to_tag);
+        let own_tag = Tag::parse(request.to_tag());
         let copies = self.copies(&key).count();
         if copies >= MAX_PATHS {
             let refusal =
@@ -130,7 +141,7 @@ impl Endpoint {
         ) {
             return self.refuse_for_load(now, &request, "the transaction limit is reached");
         }
-        let is_merged = copies > 0 && request.to_tag.is_empty();
+        let is_merged = copies > 0 && request.to_tag().is_empty();
         let tag =
             own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
         let (request, digest) = (Arc::new(request), key.digest);
@@ -150,8 +161,9 @@ impl Endpoint {
             unanswered: Some(request.clone()),
             is_assigned: false,
             scheduled: None,
+            is_lingering: false,
         });
-        self.server_index.entry(digest).or_default().push(slot as u32);
+        self.server_index.insert_unique(digest.hash(), (digest, slot as u32), |it| it.0.hash());
         self.settle_server(slot);
         let incoming = Incoming { id: ServerId { slot, serial: self.next_serial }, tag, request };
         match incoming.is(Method::Cancel) {
@@ -161,29 +173,28 @@ impl Endpoint {
     }
 
     fn request_key(&self, request: &Request, method: &str) -> RequestKey {
-        let text: Box<str> =
-            [method, " ", &request.call_id, " ", &request.from_tag].concat().into();
-        RequestKey {
-            digest: self.digester.hash_one((request.cseq, &text)),
-            cseq: request.cseq,
-            text,
-        }
+        let text =
+            joined([method, " ", &request.call_id, " ", request.from_tag()].map(str::as_bytes));
+        let digest = Digest(self.digester.hash_one((request.cseq, &text)) as u32);
+        RequestKey { digest, cseq: request.cseq, text }
     }
 
     /// The slot of each transaction with this key.
     fn copies(&self, key: &RequestKey) -> impl Iterator<Item = usize> {
-        let slots = self.server_index.get(&key.digest).into_iter().flatten();
-        slots.map(|&slot| slot as usize).filter(move |&slot| self.servers[slot].request_key == *key)
+        let entries = self.server_index.iter_hash(key.digest.hash());
+        let slots = entries.filter(|entry| entry.0 == key.digest).map(|entry| entry.1 as usize);
+        slots.filter(move |&slot| self.servers[slot].request_key == *key)
     }
 
     fn find_server(&self, key: &RequestKey, matches: impl Fn(&Server) -> bool) -> Option<usize> {
-        self.copies(key).find(|&slot| matches(&self.servers[slot]))
+        let matching = self.copies(key).filter(|&slot| matches(&self.servers[slot]));
+        matching.min_by_key(|&slot| self.servers[slot].serial)
     }
 
     fn handle_ack(&mut self, now: Instant, ack: Request, path: &Path) {
         self.report(&ack, ack.deviations.clone());
         let key = self.request_key(&ack, method_name(Method::Invite));
-        let tag = Tag::parse(&ack.to_tag);
+        let tag = Tag::parse(ack.to_tag());
         let by_path = self.find_server(&key, |server| server.path == *path);
         if let Some(slot) =
             by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
@@ -327,7 +338,7 @@ impl Endpoint {
     }
 
     pub(super) fn server_timeout(&mut self, now: Instant, slot: usize) {
-        let server = &mut self.servers[slot];
+        let Some(server) = self.servers.get_mut(slot) else { return };
         let way_back = server.way_back.clone();
         match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
             (Some(Alarm::Retransmit(bytes)), _) => {
@@ -352,16 +363,23 @@ impl Endpoint {
     /// Brings the schedule and the tables in line with the machine's state.
     fn settle_server(&mut self, slot: usize) {
         let server = &mut self.servers[slot];
-        self.schedule.update(Key::Server(slot), &mut server.scheduled, server.machine.deadline());
-        if !server.machine.is_terminated() {
-            return;
+        let (key, deadline) = (Key::Server(slot), server.machine.deadline());
+        if !server.is_lingering {
+            server.is_lingering = server.machine.is_lingering()
+                && deadline.is_some_and(|at| self.lingering.take(key, at));
+            let is_lingering = server.is_lingering;
+            self.schedule.update(key, &mut server.scheduled, deadline.filter(|_| !is_lingering));
+            let texts = [&mut server.request_key.text, &mut server.path.text];
+            for bytes in texts.into_iter().chain(server.machine.last_response()) {
+                if is_lingering {
+                    *bytes = self.lingering.keep(bytes);
+                }
+            }
         }
-        let key = self.servers.remove(slot).request_key.digest;
-        if let Some(mut slots) = self.server_index.remove(&key)
-            && slots.len() > 1
-        {
-            slots.retain(|other| *other as usize != slot);
-            self.server_index.insert(key, slots);
+        if server.machine.is_terminated() {
+            let digest = self.servers.remove(slot).request_key.digest;
+            let entry = self.server_index.find_entry(digest.hash(), |it| it.1 as usize == slot);
+            entry.into_iter().for_each(|entry| _ = entry.remove());
         }
     }
 }

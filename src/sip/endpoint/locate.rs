@@ -60,8 +60,14 @@ impl Endpoint {
                 let is_fit = |flow: &Flow| {
                     self.is_open(flow) && (flow.is_tls() || hop.transport != Transport::Tls)
                 };
-                let search = || Search::new(hop, &self.settings.listeners);
-                connection.filter(is_fit).map_or_else(search, Search::only)
+                let listeners = &self.settings.listeners;
+                match connection.filter(is_fit).or_else(|| Search::direct(hop, listeners)) {
+                    Some(flow) => {
+                        let located = Ok(self.render(waiting.request(), flow));
+                        return self.release(now, waiting, None, located);
+                    }
+                    None => Search::new(hop, listeners),
+                }
             }
         };
         self.advance(now, Locating { waiting, search, earlier: None });
@@ -92,18 +98,29 @@ impl Endpoint {
         };
         let Locating { waiting, search, earlier } = locating;
         let located = flow.map(|flow| self.render(waiting.request(), flow));
-        match waiting {
-            Waiting::Request(request) => {
-                let located =
-                    located.map_err(|why| earlier.unwrap_or(Err(Failure::Transport(why))));
-                self.start_client(now, request, search, located);
-            }
+        let located = match (&waiting, located) {
+            (Waiting::Request(_), Err(why)) => Err(earlier.unwrap_or(Err(Failure::Transport(why)))),
+            (_, Err(cause)) => return tracing::warn!(cause, "an ACK could not be sent"),
+            (_, Ok(located)) => Ok(located),
+        };
+        self.release(now, waiting, search.has_more().then_some(search), located);
+    }
+
+    /// `rest` is the search, if it may find another address.
+    fn release(
+        &mut self,
+        now: Instant,
+        waiting: Waiting,
+        rest: Option<Search>,
+        located: Result<(Located, Option<Located>), Outcome>,
+    ) {
+        match (waiting, located) {
+            (Waiting::Request(request), located) => self.start_client(now, request, rest, located),
             // Nothing would tell us that TCP failed for an ACK, so it stays on UDP if it fits.
-            Waiting::Ack { invite, fork, .. } => self.send_ack(
-                invite,
-                fork,
-                located.map(|(first, over_udp)| over_udp.unwrap_or(first)),
-            ),
+            (Waiting::Ack { invite, fork, .. }, Ok((first, over_udp))) => {
+                self.send_ack(invite, fork, over_udp.unwrap_or(first))
+            }
+            (Waiting::Ack { .. }, Err(_)) => {}
         }
     }
 

@@ -3,6 +3,7 @@
 
 mod backlog;
 mod inbound;
+mod lingering;
 mod locate;
 mod outbound;
 mod search;
@@ -13,21 +14,25 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
+use hashbrown::HashTable;
 use rand::RngExt;
 use rand::rngs::StdRng;
 use slab::Slab;
-use smallvec::SmallVec;
 
 use self::backlog::Backlog;
+use self::lingering::Lingering;
 use self::locate::{Located, Locating, Waiting};
 pub(crate) use self::outbound::ClientKey;
 pub(crate) use self::search::{Answer, Query, Service};
-use self::{inbound::Server, outbound::Client};
+use self::{
+    inbound::{Digest, Server},
+    outbound::Client,
+};
 use super::Settings;
 use super::flow::{ConnectionKey, Flow, Host};
 use super::link::{Branch, Command, Incoming, Input, Refused, Report};
 use super::message::{self, Parsed};
-use super::timer::Schedule;
+use super::timer::{Schedule, earliest};
 
 /// Work for the sockets.
 #[derive(Debug)]
@@ -103,8 +108,8 @@ pub(crate) struct Endpoint {
     settings: Arc<Settings>,
     rng: StdRng,
     servers: Slab<Server>,
-    /// The server transactions of each Call-ID, From tag and CSeq, by the digest of these.
-    server_index: foldhash::HashMap<u64, SmallVec<[u32; 2]>>,
+    /// The slot of each server transaction, by the digest of its Call-ID, From tag and CSeq.
+    server_index: HashTable<(Digest, u32)>,
     /// Makes those digests, so that no peer can aim at one place in the table.
     digester: RandomState,
     next_serial: u64,
@@ -117,6 +122,7 @@ pub(crate) struct Endpoint {
     /// The connections that we have heard from and that are still open.
     connections: HashSet<ConnectionKey>,
     schedule: Schedule<Key>,
+    lingering: Lingering<Key>,
     outputs: VecDeque<Output>,
     /// What one role has sent to another.
     inner: VecDeque<(Flow, Bytes)>,
@@ -144,6 +150,7 @@ impl Endpoint {
             lookups: HashMap::new(),
             connections: HashSet::new(),
             schedule: Schedule::default(),
+            lingering: Lingering::default(),
             outputs: VecDeque::new(),
             inner: VecDeque::new(),
             events: VecDeque::new(),
@@ -195,7 +202,7 @@ impl Endpoint {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        while let Some(key) = self.schedule.due(now) {
+        while let Some(key) = self.schedule.due(now).or_else(|| self.lingering.pop(now)) {
             match key {
                 Key::Server(slot) => self.server_timeout(now, slot),
                 Key::Client(key) => self.client_timeout(now, key),
@@ -204,7 +211,7 @@ impl Endpoint {
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        self.schedule.next()
+        earliest([self.schedule.next(), self.lingering.next()])
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {

@@ -12,9 +12,8 @@ use super::locate::{Located, Locating, Waiting};
 use super::search::Search;
 use super::{Endpoint, Event, Key};
 use crate::sip::Method;
-use crate::sip::deviation::Deviations;
 use crate::sip::dialog::Dialog;
-use crate::sip::head::{Head, body_start};
+use crate::sip::head::Head;
 use crate::sip::link::{ActorId, Branch, Failure, Input, Outcome, Outgoing, Report, Tag};
 use crate::sip::message::Response;
 use crate::sip::name::Name;
@@ -60,6 +59,7 @@ pub(super) struct Client {
     /// The To tag of each 2xx, and the ACK that it was given.
     accepted: SmallVec<[(CompactString, Option<Located>); 1]>,
     scheduled: Option<Instant>,
+    is_lingering: bool,
 }
 
 #[derive(Debug)]
@@ -90,13 +90,13 @@ impl Client {
             provisionals: 0,
             accepted: SmallVec::new(),
             scheduled: None,
+            is_lingering: false,
         })
     }
 }
 
 fn companion(invite: &Bytes, method: Method, to: Option<&str>) -> Bytes {
-    let head = invite.slice(..body_start(invite, 0).unwrap_or(invite.len()));
-    invite_companion(&Head::parse(head, &mut Deviations::default()), method, to)
+    invite_companion(&Head::parse(invite), method, to)
 }
 
 impl Endpoint {
@@ -116,14 +116,14 @@ impl Endpoint {
         &mut self,
         now: Instant,
         request: Outgoing,
-        search: Search,
+        rest: Option<Search>,
         located: Result<(Located, Option<Located>), Outcome>,
     ) {
         let key = ClientKey::of(request.branch, request.method);
         let Some(client) = self.clients.get_mut(&key) else { return };
         match located {
             Ok((first, over_udp)) => {
-                client.spare = search.has_more().then(|| Box::new((request, search)));
+                client.spare = rest.map(|search| Box::new((request, search)));
                 self.launch(now, key, first, over_udp);
             }
             Err(outcome) => {
@@ -223,9 +223,9 @@ impl Endpoint {
 
     pub(super) fn handle_response(&mut self, now: Instant, response: Response) {
         // More than one Via means that it was meant for someone behind us (RFC 3261 8.1.3.3).
-        let key = Branch::parse(&response.branch).zip(response.method);
+        let key = Branch::parse(response.branch()).zip(response.method);
         let key = key
-            .filter(|_| response.list(Name::Via).count() == 1)
+            .filter(|_| response.has_one_via())
             .map(|(branch, method)| ClientKey::of(branch, method));
         let client = key
             .and_then(|key| self.clients.get_mut(&key))
@@ -270,7 +270,7 @@ impl Endpoint {
             Reaction::PassUp => {
                 sent.last.bytes = Bytes::new();
                 if client.method == Method::Invite {
-                    client.accepted.push((CompactString::new(&response.to_tag), None));
+                    client.accepted.push((CompactString::new(response.to_tag()), None));
                 }
                 self.pass_up(now, key, response);
             }
@@ -281,7 +281,8 @@ impl Endpoint {
     /// A repeated 2xx gets its ACK again. Another fork's gets an ACK and a BYE (RFC 3261 13.2.2.4).
     fn handle_further_success(&mut self, now: Instant, key: ClientKey, response: &Response) {
         let Some(client) = self.clients.get_mut(&key) else { return };
-        if let Some((_, ack)) = client.accepted.iter().find(|(tag, _)| **tag == *response.to_tag) {
+        if let Some((_, ack)) = client.accepted.iter().find(|(tag, _)| **tag == *response.to_tag())
+        {
             if let Some(ack) = ack.clone() {
                 self.transmit(ack, None);
             }
@@ -293,7 +294,7 @@ impl Endpoint {
             return;
         };
         let fork = client.accepted.len();
-        client.accepted.push((CompactString::new(&response.to_tag), None));
+        client.accepted.push((CompactString::new(response.to_tag()), None));
         // Each provisional response may have drawn a PRACK in this dialog, with a CSeq of its own.
         dialog.skip_cseqs(client.provisionals);
         tracing::info!(call_id = %response.call_id, peer = %response.flow, "ending a further fork of an INVITE");
@@ -303,15 +304,15 @@ impl Endpoint {
         self.send(now, bye);
     }
 
-    pub(super) fn send_ack(&mut self, invite: Branch, fork: usize, ack: Result<Located, String>) {
-        let ack = match ack {
-            Ok(ack) => ack,
-            Err(cause) => return tracing::warn!(cause, "an ACK could not be sent"),
-        };
+    pub(super) fn send_ack(&mut self, invite: Branch, fork: usize, ack: Located) {
         if let Some(client) = self.clients.get_mut(&ClientKey::of(invite, Method::Invite))
             && let Some((_, kept)) = client.accepted.get_mut(fork)
         {
-            *kept = Some(ack.clone());
+            *kept = Some(Located {
+                bytes: self.lingering.keep(&ack.bytes),
+                name: ack.name.clone(),
+                ..ack
+            });
         }
         self.transmit(ack, None);
     }
@@ -380,12 +381,17 @@ impl Endpoint {
 
     /// Brings the schedule and the table in line with the machine's state.
     fn settle_client(&mut self, key: ClientKey) {
-        let Some(Client { sent: Some(sent), scheduled, .. }) =
+        let Some(Client { sent: Some(sent), scheduled, is_lingering, .. }) =
             self.clients.get_mut(&key).map(Box::as_mut)
         else {
             return;
         };
-        self.schedule.update(Key::Client(key), scheduled, sent.machine.deadline());
+        if !*is_lingering {
+            let deadline = sent.machine.deadline();
+            *is_lingering = sent.machine.is_lingering()
+                && deadline.is_some_and(|at| self.lingering.take(Key::Client(key), at));
+            self.schedule.update(Key::Client(key), scheduled, deadline.filter(|_| !*is_lingering));
+        }
         if sent.machine.is_terminated() {
             self.forget_client(key);
         }

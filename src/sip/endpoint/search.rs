@@ -69,8 +69,10 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn only(flow: Flow) -> Self {
-        Self { steps: [Step::Ready(flow)].into(), ..Self::default() }
+    /// The flow to a hop that is an address, which needs no search.
+    pub fn direct(hop: &Hop, listeners: &Listeners) -> Option<Flow> {
+        let known = hop.dialog.map(|dialog| dialog.flow.listener);
+        flow_to(hop.address()?, hop.transport, known, listeners)
     }
 
     pub fn hopeless(why: String) -> Self {
@@ -166,16 +168,8 @@ impl Search {
         listeners: &Listeners,
     ) {
         let known = self.dialog.map(|dialog| dialog.flow.listener);
-        let flow = |ip| {
-            let listener = listeners.facing(ip, transport, known)?;
-            Some(Flow::new(listener, transport, SocketAddr::new(ip, port)))
-        };
-        let mut flows: SmallVec<[Flow; 2]> = addresses
-            .iter()
-            .map(IpAddr::to_canonical)
-            .filter(is_unicast)
-            .filter_map(flow)
-            .collect();
+        let flow = |&ip| flow_to(SocketAddr::new(ip, port), transport, known, listeners);
+        let mut flows: SmallVec<[Flow; 2]> = addresses.iter().filter_map(flow).collect();
         if flows.is_empty() {
             self.setback = format!("no address in sip.listen can reach {addresses:?}");
         }
@@ -185,6 +179,18 @@ impl Search {
         });
         self.steps.insert_many(at, flows.into_iter().take(MAX_TARGETS).map(Step::Ready));
     }
+}
+
+/// `known` is the listener that the peer knows.
+fn flow_to(
+    to: SocketAddr,
+    transport: Transport,
+    known: Option<usize>,
+    listeners: &Listeners,
+) -> Option<Flow> {
+    let ip = Some(to.ip().to_canonical()).filter(is_unicast)?;
+    let listener = listeners.facing(ip, transport, known)?;
+    Some(Flow::new(listener, transport, SocketAddr::new(ip, to.port())))
 }
 
 fn is_unicast(ip: &IpAddr) -> bool {

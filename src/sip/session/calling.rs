@@ -149,7 +149,7 @@ impl Calling {
     }
 
     fn handle_provisional(&mut self, io: &mut Io, response: Box<Response>) {
-        let is_new = !response.to_tag.is_empty() && self.early_with(&response.to_tag).is_none();
+        let is_new = !response.to_tag().is_empty() && self.early_with(response.to_tag()).is_none();
         if is_new && self.early.len() < MAX_EARLY_DIALOGS {
             let dialog = self.dialog_from(&response);
             self.early.extend(dialog.map(|dialog| Early {
@@ -158,7 +158,7 @@ impl Calling {
                 sdp: EarlySdp::None,
             }));
         }
-        if let Some(at) = self.early_with(&response.to_tag) {
+        if let Some(at) = self.early_with(response.to_tag()) {
             let (early, rseq) = (&mut self.early[at], rseq(&response));
             if rseq.is_some() {
                 early.dialog.retarget_by_response(&response);
@@ -184,7 +184,7 @@ impl Calling {
                 .end(io, Event::Unanswered(Failure::Transport("the 2xx makes no dialog".into())));
         };
         self.drop_offer(io);
-        let early = self.early_with(&response.to_tag).map(|at| self.early.swap_remove(at));
+        let early = self.early_with(response.to_tag()).map(|at| self.early.swap_remove(at));
         if let Some(early) = &early {
             dialog.continue_from(&early.dialog);
         }
@@ -212,7 +212,7 @@ impl Calling {
 
     /// A request in an early dialog.
     fn handle_request(&mut self, io: &mut Io, incoming: Incoming, body: Box<Body>) {
-        let Some(at) = self.early_with(&incoming.from_tag) else {
+        let Some(at) = self.early_with(incoming.from_tag()) else {
             return io.refuse(&incoming, &Refusal::no_dialog());
         };
         let early = &mut self.early[at];
@@ -246,7 +246,7 @@ impl Calling {
 
     pub fn settle_offer(&mut self, io: &mut Io, response: Result<Content, Refusal>) {
         let Some((update, sdp)) = self.offer_in.take() else { return };
-        match (self.early_with(&update.from_tag), response) {
+        match (self.early_with(update.from_tag()), response) {
             (Some(at), Ok(content)) => {
                 self.early[at].sdp = EarlySdp::Updated(sdp);
                 self.accept_update(io, at, &update, content);

@@ -181,7 +181,7 @@ impl Established {
         mut content: Content,
         awaits_answer: bool,
     ) {
-        let is_first = incoming.to_tag.is_empty();
+        let is_first = incoming.to_tag().is_empty();
         self.face.show_in(&mut content.headers);
         if is_first {
             content.headers.copy(Name::RecordRoute, incoming).put(Name::Allow, &io.settings.allow);

@@ -173,6 +173,11 @@ impl ClientTransaction {
         self.state == State::Proceeding
     }
 
+    /// Whether nothing is left but one timer that cannot move.
+    pub fn is_lingering(&self) -> bool {
+        matches!(self.state, State::Accepted | State::Completed)
+    }
+
     pub fn is_terminated(&self) -> bool {
         self.state == State::Terminated
     }

@@ -142,6 +142,15 @@ impl ServerTransaction {
         self.timers.next()
     }
 
+    /// Whether nothing is left but one timer that cannot move.
+    pub fn is_lingering(&self) -> bool {
+        self.state == State::Accepted || (self.state == State::Completed && !self.is_invite)
+    }
+
+    pub fn last_response(&mut self) -> Option<&mut Bytes> {
+        self.last.as_mut()
+    }
+
     pub fn has_responded(&self) -> bool {
         self.state != State::Proceeding || self.last.is_some()
     }

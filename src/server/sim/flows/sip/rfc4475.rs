@@ -125,16 +125,16 @@ cases! {
     // Its To has a tag, so it belongs to a dialog that we do not have.
     fn wsinv_is_read_through_its_folding_and_spacing(case = "valid/wsinv") -> 481 {
         let request = case.request();
-        assert_eq!((&*request.from_tag, &*request.to_tag), ("98asjd8", "1918181833n"));
+        assert_eq!((request.from_tag(), request.to_tag()), ("98asjd8", "1918181833n"));
         assert_eq!((request.cseq, request.method), (9, Some(Method::Invite)));
-        assert_eq!((&*request.branch, request.body.len()), ("390skdjuw", 150));
+        assert_eq!((request.branch(), request.body.len()), ("390skdjuw", 150));
         assert_eq!(case.contacts()[0].params.get("newparam"), Some("newvalue"));
         case.has_vias(3);
     }
     fn intmeth_is_read_and_its_method_gets_501(case = "valid/intmeth") -> 501 {
         let request = case.request();
-        assert_eq!(&*request.method_name, "!interesting-Method0123456789_*+`.%indeed'~");
-        assert_eq!((request.uri().host, &*request.from_tag), ("example.com", "_token~1'+`*%!-."));
+        assert_eq!(request.method_name(), "!interesting-Method0123456789_*+`.%indeed'~");
+        assert_eq!((request.uri().host, request.from_tag()), ("example.com", "_token~1'+`*%!-."));
         assert!(request.deviations.is_empty());
         assert_eq!(case.response().header("From"), request.get(Name::From).unwrap());
     }
