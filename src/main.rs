@@ -1,9 +1,11 @@
 //! The `mcpttd` command.
 
-/// A call makes many small allocations, and this serves them in less time than the system's.
+mod recycler;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: recycler::Recycler = recycler::Recycler;
 
 fn main() -> std::process::ExitCode {
+    recycler::start_on_this_thread();
     mcpttd::main()
 }

@@ -1,4 +1,4 @@
-//! The one call that needs `unsafe`.
+//! The library's one call that needs `unsafe`.
 
 /// Returns free memory to the system. Reading a large configuration takes several times what is kept
 /// of it, and an idle daemon's allocator would hold on to the rest.

@@ -1,10 +1,11 @@
 //! MCPTT IDs, group IDs and service identities.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use foldhash::quality::RandomState;
 use percent_encoding::{AsciiSet, utf8_percent_encode};
 
 use crate::sip::uri::{Scheme, Uri, UriError};
@@ -30,9 +31,11 @@ const MAX_LEN: usize = 255;
 pub(crate) struct Identity(Arc<Spellings>);
 
 struct Spellings {
-    text: Box<str>,
-    /// `None` when the text is its own key, as it nearly always is.
-    key: Option<Box<str>>,
+    /// The text, and after it the key, unless the text is its own, as it nearly always is.
+    both: Box<str>,
+    text_len: usize,
+    /// That of the key. One call looks the same few identities up dozens of times.
+    hash: u64,
 }
 
 impl Identity {
@@ -43,7 +46,7 @@ impl Identity {
             return Err(IdentityError::Scheme);
         }
         if uri.is_own_key() && text.len() <= MAX_LEN {
-            return Ok(Self(Arc::new(Spellings { text: text.into(), key: None })));
+            return Ok(Self::new(text, ""));
         }
         let mut spelt = text.to_owned();
         let scheme_end = text.find(':').unwrap_or_default();
@@ -58,12 +61,21 @@ impl Identity {
         if spelt.len() > MAX_LEN {
             return Err(IdentityError::TooLong);
         }
-        let key = Some(uri.comparison_key()).filter(|key| *key != spelt).map(Box::from);
-        Ok(Self(Arc::new(Spellings { text: spelt.into(), key })))
+        let key = Some(uri.comparison_key()).filter(|key| *key != spelt);
+        Ok(Self::new(&spelt, &key.unwrap_or_default()))
+    }
+
+    fn new(text: &str, key: &str) -> Self {
+        static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+        let (both, hash) = match key {
+            "" => (text.into(), HASHER.hash_one(text)),
+            _ => ([text, key].concat().into(), HASHER.hash_one(key)),
+        };
+        Self(Arc::new(Spellings { both, text_len: text.len(), hash }))
     }
 
     pub fn as_str(&self) -> &str {
-        &self.0.text
+        &self.0.both[..self.0.text_len]
     }
 
     #[expect(clippy::expect_used, reason = "the text parsed when the identity was made")]
@@ -77,15 +89,20 @@ impl Identity {
     }
 
     fn key(&self) -> &str {
-        self.0.key.as_deref().unwrap_or(&self.0.text)
+        if self.is_own_key() { &self.0.both } else { &self.0.both[self.0.text_len..] }
+    }
+
+    fn is_own_key(&self) -> bool {
+        self.0.both.len() == self.0.text_len
     }
 }
 
 impl PartialEq for Identity {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
-            || self.key() == other.key()
-                && (self.0.key.is_none()
+            || self.0.hash == other.0.hash
+                && self.key() == other.key()
+                && (self.is_own_key()
                     || self.as_str() == other.as_str()
                     || self.uri().has_no_conflict_with(&other.uri()))
     }
@@ -95,7 +112,7 @@ impl Eq for Identity {}
 
 impl Hash for Identity {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.key().hash(state);
+        state.write_u64(self.0.hash);
     }
 }
 

@@ -119,10 +119,11 @@ impl Driver {
             let Poll::Ready(arrival) = self.sockets.poll_arrival(cx) else { return false };
             let is_stream = matches!(&arrival, Arrival::Message(flow, _) if flow.is_reliable());
             self.router.handle_arrival(now, arrival);
+            // At once, so that the next message finds this one's memory free and still in the cache.
+            self.router.run_ready(now);
             // A reply must reach a connection before the news that its peer has stopped sending.
             // Datagrams go out together after the batch, which wakes their readers less often.
             if is_stream {
-                self.router.run_ready(now);
                 self.give_outputs(cx, now);
             }
         }

@@ -36,12 +36,19 @@ struct Field {
 struct Names {
     present: u64,
     repeated: u64,
+    /// For the commonest names, how many fields come before the first with that name, up to 255.
+    skip: [u8; 8],
 }
 
 impl Names {
-    fn with(self, name: Name) -> Self {
-        let Self { present, repeated } = self;
-        Self { present: present | name.bit(), repeated: repeated | present & name.bit() }
+    fn add(&mut self, name: Name, at: usize) {
+        self.repeated |= self.present & name.bit();
+        if let Some(skip) =
+            self.skip.get_mut(name as usize).filter(|_| self.present & name.bit() == 0)
+        {
+            *skip = at.try_into().unwrap_or(u8::MAX);
+        }
+        self.present |= name.bit();
     }
 }
 
@@ -115,9 +122,9 @@ impl Head {
                 Some(name) => {
                     let from = start + line.len() - value.len();
                     let to = from + value.trim_ascii_end().len();
+                    names.add(name, fields.len());
                     fields
                         .push(Field { name, value: Place { start: from as u32, end: to as u32 } });
-                    names = names.with(name);
                 }
                 None if !name.is_empty() && name.iter().all(|&byte| is_token_byte(byte)) => {}
                 None => return None,
@@ -148,7 +155,8 @@ impl Head {
             }
             start += whole.len() + 1;
         }
-        let names = fields.iter().fold(Names::default(), |names, field| names.with(field.name));
+        let mut names = Names::default();
+        fields.iter().enumerate().for_each(|(at, field)| names.add(field.name, at));
         Self { text, start_line, fields, names, lines }
     }
 
@@ -167,7 +175,9 @@ impl Head {
 
     /// Each line of this header.
     pub fn all(&self, name: Name) -> impl Iterator<Item = &str> + Clone {
-        let mut rest = if self.names.present & name.bit() == 0 { &[] } else { &self.fields[..] };
+        let skip = self.names.skip.get(name as usize).map_or(0, |&skip| skip.into());
+        let mut rest =
+            if self.names.present & name.bit() == 0 { &[] } else { &self.fields[skip..] };
         std::iter::from_fn(move || (!rest.is_empty()).then(|| self.take(name, &mut rest))?)
     }
 
@@ -180,8 +190,13 @@ impl Head {
         Some(value)
     }
 
+    #[inline(never)]
     pub fn get(&self, name: Name) -> Option<&str> {
         self.all(name).next()
+    }
+
+    pub fn has_any(&self, names: &[Name]) -> bool {
+        names.iter().any(|name| self.names.present & name.bit() != 0)
     }
 
     /// Whether this header has more than one line.

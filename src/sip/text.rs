@@ -84,8 +84,8 @@ impl Text for u64 {
         let digit = |number: u64| char::from(b'0' + (number % 10) as u8);
         match *self {
             ..10 => out.push(digit(*self)),
-            ..100 => [*self / 10, *self].into_iter().for_each(|it| out.push(digit(it))),
-            ..1000 => {
+            10..100 => [*self / 10, *self].into_iter().for_each(|it| out.push(digit(it))),
+            100..1000 => {
                 [*self / 100, *self / 10, *self].into_iter().for_each(|it| out.push(digit(it)))
             }
             _ => out.push_str(itoa::Buffer::new().format(*self)),
@@ -111,9 +111,9 @@ impl Text for Hex {
     fn append_to(&self, out: &mut String) {
         let Self(number, width) = *self;
         let digits = (u64::BITS - number.leading_zeros()).div_ceil(4).max(width);
-        let digit = |at: usize| b"0123456789abcdef"[(number >> (60 - 4 * at)) as usize & 0xf];
-        let all: [u8; 16] = std::array::from_fn(digit);
-        out.push_str(&str::from_utf8(&all).unwrap_or_default()[16 - digits as usize..]);
+        let digit = |at: u32| b"0123456789abcdef"[(number >> (4 * at)) as usize & 0xf] & 0x7f;
+        out.reserve(16);
+        (0..digits).rev().for_each(|at| out.push(char::from(digit(at))));
     }
 }
 

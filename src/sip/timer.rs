@@ -23,7 +23,9 @@ impl<T: Copy + PartialEq> Timers<T> {
     }
 
     pub fn stop(&mut self, timer: T) {
-        self.0.retain(|(running, _)| *running != timer);
+        if let Some(at) = self.0.iter().position(|(running, _)| *running == timer) {
+            self.0.remove(at);
+        }
     }
 
     pub fn clear(&mut self) {
@@ -52,11 +54,17 @@ impl<T: Copy + PartialEq> Timers<T> {
 
 /// The next deadline of each of many machines, in order.
 #[derive(Debug)]
-pub(crate) struct Schedule<K>(BTreeSet<(Instant, K)>);
+pub(crate) struct Schedule<K> {
+    /// Most schedules are those of small calls, which this spares the tree. It is in no order.
+    few: SmallVec<[(Instant, K); FEW]>,
+    rest: BTreeSet<(Instant, K)>,
+}
+
+const FEW: usize = 2;
 
 impl<K> Default for Schedule<K> {
     fn default() -> Self {
-        Self(BTreeSet::new())
+        Self { few: SmallVec::new(), rest: BTreeSet::new() }
     }
 }
 
@@ -67,20 +75,29 @@ impl<K: Copy + Ord> Schedule<K> {
             return;
         }
         if let Some(old) = std::mem::replace(entered, deadline) {
-            self.0.remove(&(old, key));
+            match self.few.iter().position(|entry| entry.1 == key) {
+                Some(at) => _ = self.few.swap_remove(at),
+                None => _ = self.rest.remove(&(old, key)),
+            }
         }
-        if let Some(new) = deadline {
-            self.0.insert((new, key));
+        match deadline {
+            Some(new) if self.few.len() < FEW => self.few.push((new, key)),
+            Some(new) => _ = self.rest.insert((new, key)),
+            None => {}
         }
     }
 
+    fn first(&self) -> Option<(Instant, K)> {
+        self.few.iter().chain(self.rest.first()).min().copied()
+    }
+
     pub fn next(&self) -> Option<Instant> {
-        self.0.first().map(|&(at, _)| at)
+        self.first().map(|(at, _)| at)
     }
 
     /// A machine whose deadline has come. It stays until [`Self::update`] moves it.
     pub fn due(&self, now: Instant) -> Option<K> {
-        self.0.first().filter(|&&(at, _)| at <= now).map(|&(_, key)| key)
+        self.first().filter(|&(at, _)| at <= now).map(|(_, key)| key)
     }
 }
 

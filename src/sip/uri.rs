@@ -289,8 +289,24 @@ pub(crate) fn parse_host_port(text: &str) -> Result<(&str, Option<u16>), UriErro
 pub(crate) fn parse_ip(host: &str) -> Option<IpAddr> {
     match host.strip_prefix('[') {
         Some(rest) => rest.strip_suffix(']')?.parse::<Ipv6Addr>().ok().map(IpAddr::V6),
-        None => host.parse().ok(),
+        None => parse_ipv4(host).or_else(|| host.contains(':').then(|| host.parse().ok())?),
     }
+}
+
+/// As `str::parse` has it, in a fraction of the code.
+fn parse_ipv4(text: &str) -> Option<IpAddr> {
+    let (mut octets, mut at, mut digits) = ([0u8; 4], 0, 0);
+    for byte in text.bytes() {
+        let octet = octets.get_mut(at)?;
+        match byte {
+            b'.' if digits > 0 => (at, digits) = (at + 1, 0),
+            b'0'..=b'9' if digits == 0 || *octet > 0 => {
+                (*octet, digits) = (octet.checked_mul(10)?.checked_add(byte - b'0')?, digits + 1);
+            }
+            _ => return None,
+        }
+    }
+    (at == 3 && digits > 0).then(|| octets.into())
 }
 
 fn is_visual_separator(c: char) -> bool {
@@ -373,6 +389,11 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn an_address_reads_as_std_reads_it(text in "((0|1|01|25[56]|7|99|1000|x|)\\.){2,4}(0|00|255|256|8|)|::1") {
+            prop_assert_eq!(parse_ip(&text), text.parse().ok());
+        }
+
         #[test]
         fn the_short_cut_reads_alike(text in "sip:[a:=+;]{0,2}@?[b.-]{0,2}(:[0-9]{0,5})?(;[x=:%]{0,3}){0,2}[?@ é]?") {
             prop_assert_eq!(Uri::parse(&text), Uri::parse_any(&text));

@@ -3,7 +3,8 @@
 use std::net::SocketAddrV4;
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use crate::support::{Daemon, Figure, Loopback, Program, Result, group, user};
 
@@ -12,12 +13,14 @@ const RATE: u32 = 2000;
 /// SIPp has no more calls open than this, so it slows down if the machine cannot keep up.
 const OPEN_CALLS: u32 = 50;
 /// Far more than there are open calls, so that each call finds its group idle.
-const GROUPS: u32 = 10_000;
-/// Longer than a transaction is kept (64*T1), so that as many then expire as begin.
-const WARM_UP_SECONDS: u32 = 35;
-const MEASURED_SECONDS: u32 = 15;
-/// How many times as long as planned a phase may take.
-const SLOWEST: u32 = 4;
+const GROUPS: u32 = CALLS_PER_TURN;
+const CALLS_PER_TURN: u32 = 2 * RATE;
+/// Each server has one turn in this time, so that other work on the machine weighs on all alike.
+/// It divides the 32 s for which a transaction is kept (64*T1), so those of a turn expire in a later one.
+const CYCLE: Duration = Duration::from_secs(8);
+/// Only after those 32 s do as many transactions expire as begin.
+const WARM_UP_CYCLES: u32 = 4;
+const MEASURED_CYCLES: u32 = 8;
 
 /// The two SIPp instances.
 struct Ends {
@@ -32,24 +35,22 @@ pub fn run() -> Result<Vec<Figure>> {
         format!("SEQUENTIAL,PRINTF={GROUPS}\ngroup%d\n"),
     )?;
     let listen = ends.host.port(5060);
-    let theirs = ends.measure(&mut kamailio(listen, ends.member(), ends.folder.path())?, listen)?;
+    let mut kamailio = kamailio(listen, ends.member(), ends.folder.path())?;
 
     let users = user("alice", ends.caller()) + &user("bob", ends.member());
     let groups: String =
         (0..GROUPS).map(|n| group(&format!("group{n}"), ["alice", "bob"])).collect();
-    let planes =
-        [("none", "CPU for a two-party call", 0.5), ("relay", "The same with the relay", 1.0)];
-    let figure = |(plane, work, most)| {
-        let mut daemon = Daemon::start(&format!("[media]\nplane = '{plane}'\n{users}{groups}"))?;
-        Ok(Figure::ratio(
-            work,
-            ends.measure(&mut daemon.program, daemon.sip)?,
-            "Kamailio",
-            theirs,
-            most,
-        ))
-    };
-    planes.into_iter().map(figure).collect()
+    let start = |plane| Daemon::start(&format!("[media]\nplane = '{plane}'\n{users}{groups}"));
+    let (mut plain, mut relay) = (start("none")?, start("relay")?);
+    let [theirs, plain, relay] = ends.measure([
+        (&mut kamailio, listen),
+        (&mut plain.program, plain.sip),
+        (&mut relay.program, relay.sip),
+    ])?;
+    Ok(vec![
+        Figure::ratio("CPU for a two-party call", plain, "Kamailio", theirs, 0.5),
+        Figure::ratio("The same with the relay", relay, "Kamailio", theirs, 1.0),
+    ])
 }
 
 fn kamailio(listen: SocketAddrV4, member: SocketAddrV4, folder: &Path) -> Result<Program> {
@@ -68,26 +69,40 @@ impl Ends {
         self.host.port(5072)
     }
 
-    fn measure(&self, server: &mut Program, address: SocketAddrV4) -> Result<Duration> {
-        self.make_calls(address, WARM_UP_SECONDS)?;
-        let (started, before) = (std::time::Instant::now(), server.cpu_time()?);
-        let calls = self.make_calls(address, MEASURED_SECONDS)?;
-        let time = (server.cpu_time()? - before) / calls;
-        eprint!(
-            "({}: {:.0} calls/s) ",
-            server.name,
-            f64::from(calls) / started.elapsed().as_secs_f64()
-        );
-        Ok(time)
+    /// A server's time between its turns counts too, so no work that it puts off is missed.
+    fn measure(&self, mut servers: [(&mut Program, SocketAddrV4); 3]) -> Result<[Duration; 3]> {
+        let addresses = servers.each_ref().map(|(_, address)| *address);
+        let mut times = || -> Result<[Duration; 3]> {
+            let [first, second, third] = servers.each_mut().map(|(server, _)| server.cpu_time());
+            Ok([first?, second?, third?])
+        };
+        self.take_turns(addresses, WARM_UP_CYCLES)?;
+        let before = times()?;
+        self.take_turns(addresses, MEASURED_CYCLES)?;
+        let after = times()?;
+        Ok([0, 1, 2].map(|at| (after[at] - before[at]) / (MEASURED_CYCLES * CALLS_PER_TURN)))
     }
 
-    /// Returns how many it made. It is an error unless every one succeeds at both ends.
-    fn make_calls(&self, server: SocketAddrV4, seconds: u32) -> Result<u32> {
-        let calls = RATE * seconds;
+    fn take_turns(&self, servers: [SocketAddrV4; 3], cycles: u32) -> Result<()> {
+        let mut next_turn = Instant::now();
+        for _ in 0..cycles {
+            for server in servers {
+                self.make_calls(server)?;
+                next_turn += CYCLE / 3;
+                let rest = next_turn.checked_duration_since(Instant::now());
+                eprint!("{}", if rest.is_some() { "." } else { "(late)" });
+                sleep(rest.unwrap_or_default());
+            }
+        }
+        Ok(())
+    }
+
+    /// It is an error unless every call succeeds at both ends.
+    fn make_calls(&self, server: SocketAddrV4) -> Result<()> {
         let sipp = |role: &str, local: SocketAddrV4, options: &str| {
             let (ip, port) = (local.ip(), local.port());
             let common = format!(
-                "-i {ip} -ci {ip} -p {port} -m {calls} -nostdin -buff_size 4194304 -recv_timeout 10000"
+                "-i {ip} -ci {ip} -p {port} -m {CALLS_PER_TURN} -nostdin -buff_size 4194304 -recv_timeout 10000"
             );
             let mut command = Command::new("sipp");
             command.args(["-sf", &format!("{FILES}/{role}.xml")]);
@@ -100,9 +115,7 @@ impl Ends {
             self.caller(),
             &format!("-inf groups.csv -r {RATE} -l {OPEN_CALLS} {server}"),
         )?;
-        caller.finish(Duration::from_secs(seconds.into()) * SLOWEST)?;
-        member.finish(Duration::from_secs(15))?;
-        eprint!(".");
-        Ok(calls)
+        caller.finish(Duration::from_secs(30))?;
+        member.finish(Duration::from_secs(15))
     }
 }

@@ -1,6 +1,6 @@
 //! A group's `members`.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use crate::config::error::Result;
 use crate::config::input::{Node, Value};
@@ -23,7 +23,7 @@ pub(super) const KEYS: Keys<Member> = Keys {
 };
 
 pub(super) fn read_all(list: &Node) -> Result<Members> {
-    let mut seen = HashMap::new();
+    let mut seen = HashMap::default();
     let members = list.list(|node| {
         let member = read(node)?;
         let place = node.place_of("id");

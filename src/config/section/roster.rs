@@ -1,8 +1,9 @@
 //! The users and groups of all files together, and the rules that span them.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::{group, partner, user};
 use crate::config::Config;

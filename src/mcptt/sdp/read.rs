@@ -1,7 +1,7 @@
 //! Reading a peer's SDP.
 
 use std::borrow::Cow;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
 use super::codec::static_encoding;
 use super::lines::{Attribute, Media, Session};
@@ -9,6 +9,7 @@ use super::{Codec, Description, Direction, Floor, FloorParams, Format, Line, Spe
 use crate::sip::deviation::Deviations;
 use crate::sip::syntax::{Shown, number};
 use crate::sip::text::{text, to_string};
+use crate::sip::uri::parse_ip;
 
 const MAX_STREAMS: usize = 16;
 const MAX_FORMATS: usize = 8;
@@ -81,7 +82,7 @@ impl Description {
             )
         })?;
         let speech = read_speech(&session, &session.medias[speech_at], codec.clone(), formats)?;
-        let (mut lines, mut floor) = (Vec::new(), None);
+        let (mut lines, mut floor) = (Vec::with_capacity(session.medias.len()), None);
         for (at, media) in session.medias.iter().enumerate() {
             lines.push(if at == speech_at {
                 Line::Speech
@@ -114,6 +115,9 @@ fn declined(media: &Media<'_>) -> Line {
 }
 
 fn one_line(text: &str) -> String {
+    if text.is_empty() {
+        return String::new();
+    }
     text.trim_matches(|c: char| c == ' ' || c.is_control()).replace(char::is_control, " ")
 }
 
@@ -222,8 +226,8 @@ fn read_floor(
 fn address_of(session: &Session<'_>, media: &Media<'_>) -> Result<SocketAddr, String> {
     let connection = media.level.connection.or(session.level.connection);
     let text = connection.ok_or("a stream in the SDP has no c= line")?.trim_ascii();
-    match text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>() {
-        Ok(ip) if !ip.is_multicast() => Ok(SocketAddr::new(ip.to_canonical(), media.port)),
+    match parse_ip(text.trim_start_matches('[').trim_end_matches(']')) {
+        Some(ip) if !ip.is_multicast() => Ok(SocketAddr::new(ip.to_canonical(), media.port)),
         _ => Err(format!("the SDP's address `{}` is no unicast IP address", Shown(text))),
     }
 }
