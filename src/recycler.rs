@@ -14,7 +14,7 @@ use mimalloc::MiMalloc;
 /// Small sizes are rounded up to a multiple of this, and aligned to it.
 const STEP: usize = 16;
 const LARGEST: usize = 2048;
-/// How many blocks of one size are held, which makes 17 MB at the very most.
+/// How many blocks of one size are held, which makes 17 MB of blocks at the very most.
 const DEPTH: usize = 127;
 
 /// It does not touch the blocks, so that one that has gone cold holds nobody up.

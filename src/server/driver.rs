@@ -26,6 +26,8 @@ use crate::xcap;
 const STOP_GRACE: Duration = Duration::from_secs(4);
 /// How many inputs one source may deliver before the others have their go.
 const BATCH: usize = 64;
+/// All of a batch is served as of its start, and its datagrams wait for its end.
+const LONGEST_BATCH: Duration = Duration::from_millis(5);
 const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
 /// All that reaches the router besides SIP.
@@ -125,6 +127,9 @@ impl Driver {
             // Datagrams go out together after the batch, which wakes their readers less often.
             if is_stream {
                 self.give_outputs(cx, now);
+            }
+            if now.elapsed() > LONGEST_BATCH {
+                break;
             }
         }
         true

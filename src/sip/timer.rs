@@ -52,7 +52,7 @@ impl<T: Copy + PartialEq> Timers<T> {
     }
 }
 
-/// The next deadline of each of many machines, in order.
+/// The next deadline of each of many machines, in order. No two may have the same key.
 #[derive(Debug)]
 pub(crate) struct Schedule<K> {
     /// Most schedules are those of small calls, which this spares the tree. It is in no order.

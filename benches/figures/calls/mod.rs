@@ -14,7 +14,10 @@ const RATE: u32 = 2000;
 const OPEN_CALLS: u32 = 50;
 /// Far more than there are open calls, so that each call finds its group idle.
 const GROUPS: u32 = CALLS_PER_TURN;
-const CALLS_PER_TURN: u32 = 2 * RATE;
+const TURN: Duration = Duration::from_secs(2);
+const CALLS_PER_TURN: u32 = RATE * TURN.as_secs() as u32;
+/// Time for a server to finish starting.
+const SETTLING: Duration = Duration::from_secs(2);
 /// Each server has one turn in this time, so that other work on the machine weighs on all alike.
 /// It divides the 32 s for which a transaction is kept (64*T1), so those of a turn expire in a later one.
 const CYCLE: Duration = Duration::from_secs(8);
@@ -69,32 +72,42 @@ impl Ends {
         self.host.port(5072)
     }
 
-    /// A server's time between its turns counts too, so no work that it puts off is missed.
+    /// A server's time between its turns counts too, so no work that it puts off is missed. What it
+    /// would have used then without any calls does not.
     fn measure(&self, mut servers: [(&mut Program, SocketAddrV4); 3]) -> Result<[Duration; 3]> {
         let addresses = servers.each_ref().map(|(_, address)| *address);
         let mut times = || -> Result<[Duration; 3]> {
             let [first, second, third] = servers.each_mut().map(|(server, _)| server.cpu_time());
             Ok([first?, second?, third?])
         };
+        sleep(SETTLING);
+        let started = times()?;
+        sleep(CYCLE - TURN);
+        let idled = times()?;
         self.take_turns(addresses, WARM_UP_CYCLES)?;
         let before = times()?;
-        self.take_turns(addresses, MEASURED_CYCLES)?;
+        let late = self.take_turns(addresses, MEASURED_CYCLES)?;
         let after = times()?;
-        Ok([0, 1, 2].map(|at| (after[at] - before[at]) / (MEASURED_CYCLES * CALLS_PER_TURN)))
+        eprint!(" ({late} of {} turns ended late)", 3 * MEASURED_CYCLES);
+        let per_cycle = |at: usize| (after[at] - before[at]) / MEASURED_CYCLES;
+        Ok([0, 1, 2]
+            .map(|at| per_cycle(at).saturating_sub(idled[at] - started[at]) / CALLS_PER_TURN))
     }
 
-    fn take_turns(&self, servers: [SocketAddrV4; 3], cycles: u32) -> Result<()> {
-        let mut next_turn = Instant::now();
+    /// Returns how many turns held up the next, because the machine did not keep up.
+    fn take_turns(&self, servers: [SocketAddrV4; 3], cycles: u32) -> Result<u32> {
+        let (mut next_turn, mut late) = (Instant::now(), 0);
         for _ in 0..cycles {
             for server in servers {
                 self.make_calls(server)?;
                 next_turn += CYCLE / 3;
                 let rest = next_turn.checked_duration_since(Instant::now());
-                eprint!("{}", if rest.is_some() { "." } else { "(late)" });
+                late += u32::from(rest.is_none());
                 sleep(rest.unwrap_or_default());
             }
+            eprint!(".");
         }
-        Ok(())
+        Ok(late)
     }
 
     /// It is an error unless every call succeeds at both ends.
@@ -115,7 +128,7 @@ impl Ends {
             self.caller(),
             &format!("-inf groups.csv -r {RATE} -l {OPEN_CALLS} {server}"),
         )?;
-        caller.finish(Duration::from_secs(30))?;
+        caller.finish(CYCLE)?;
         member.finish(Duration::from_secs(15))
     }
 }

@@ -33,9 +33,9 @@ pub(super) const STATELESS: ActorId = ActorId(u32::MAX - 1);
 pub(super) struct Server {
     machine: ServerTransaction,
     serial: u64,
-    /// This transaction's entry in the index.
+    /// What the index finds it by.
     request_key: RequestKey,
-    /// Tells it from the others in that entry.
+    /// Tells it from the others with that key.
     path: Path,
     way_back: WayBack,
     tag: Tag,
