@@ -146,7 +146,7 @@ impl Endpoint {
             own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
         let (request, digest) = (Arc::new(request), key.digest);
         self.next_serial += 1;
-        let slot = self.servers.insert(Server {
+        let slot = self.servers.insert(Box::new(Server {
             machine: ServerTransaction::new(
                 now,
                 &self.settings,
@@ -162,7 +162,7 @@ impl Endpoint {
             is_assigned: false,
             scheduled: None,
             is_lingering: false,
-        });
+        }));
         self.server_index.insert_unique(digest.hash(), (digest, slot as u32), |it| it.0.hash());
         self.settle_server(slot);
         let incoming = Incoming { id: ServerId { slot, serial: self.next_serial }, tag, request };
@@ -357,7 +357,7 @@ impl Endpoint {
     }
 
     fn server(&mut self, id: ServerId) -> Option<&mut Server> {
-        self.servers.get_mut(id.slot).filter(|server| server.serial == id.serial)
+        self.servers.get_mut(id.slot).map(Box::as_mut).filter(|server| server.serial == id.serial)
     }
 
     /// Brings the schedule and the tables in line with the machine's state.

@@ -107,7 +107,8 @@ enum Key {
 pub(crate) struct Endpoint {
     settings: Arc<Settings>,
     rng: StdRng,
-    servers: Slab<Server>,
+    /// Boxed, so that the table grows without holding everything up.
+    servers: Slab<Box<Server>>,
     /// The slot of each server transaction, by the digest of its Call-ID, From tag and CSeq.
     server_index: HashTable<(Digest, u32)>,
     /// Makes those digests, so that no peer can aim at one place in the table.
