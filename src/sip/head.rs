@@ -195,10 +195,6 @@ impl Head {
         self.all(name).next()
     }
 
-    pub fn has_any(&self, names: &[Name]) -> bool {
-        names.iter().any(|name| self.names.present & name.bit() != 0)
-    }
-
     /// Whether this header has more than one line.
     pub fn repeats(&self, name: Name) -> bool {
         self.names.repeated & name.bit() != 0

@@ -293,15 +293,6 @@ fn check_unused_headers(head: &Head, deviations: &mut Deviations) {
         }
     };
     check(Name::MaxForwards, |hops| number::<u8>(hops).is_some());
-    if !head.has_any(&[
-        Name::Date,
-        Name::Expires,
-        Name::Route,
-        Name::PPreferredIdentity,
-        Name::ReferredBy,
-    ]) {
-        return;
-    }
     check(Name::Date, |date| date.len() == 29 && date.ends_with(" GMT"));
     check(Name::Expires, |seconds| number::<u32>(seconds).is_some());
     for name in [Name::Route, Name::PPreferredIdentity, Name::ReferredBy] {

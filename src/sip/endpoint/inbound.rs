@@ -369,9 +369,9 @@ impl Endpoint {
                 && deadline.is_some_and(|at| self.lingering.take(key, at));
             let is_lingering = server.is_lingering;
             self.schedule.update(key, &mut server.scheduled, deadline.filter(|_| !is_lingering));
-            let texts = [&mut server.request_key.text, &mut server.path.text];
-            for bytes in texts.into_iter().chain(server.machine.last_response()) {
-                if is_lingering {
+            if is_lingering {
+                let texts = [&mut server.request_key.text, &mut server.path.text];
+                for bytes in texts.into_iter().chain(server.machine.last_response()) {
                     *bytes = self.lingering.keep(bytes);
                 }
             }
