@@ -179,10 +179,11 @@ mod tests {
     /// Every step passes here, and only the comparison of the traffic tells.
     #[tokio::test]
     async fn a_message_too_many_fails_the_demo() {
-        let why = failure_with(|contacts| {
-            play::configuration(contacts).replace("c7 = 1", "c7 = 2\nt7 = '1ns'")
-        })
-        .await;
-        assert!(why.contains(" has `<Idle <") && why.contains("instead of"), "{why}");
+        let (_server, mut stage) = set_up(play::configuration).await.unwrap();
+        let Beat { script, mut traffic } = SCENES[0].beats[0];
+        traffic[0] = ["", ""];
+        let why = perform_beat(&mut stage, 1, &Beat { script, traffic }).await.unwrap_err();
+        assert!(why.starts_with("in scene 1, alice has `>INVITE"), "{why}");
+        assert!(why.ends_with("instead of ``"), "{why}");
     }
 }
