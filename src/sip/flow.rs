@@ -125,11 +125,7 @@ impl Hop {
         if !uri.is_sip() {
             return Err(unreachable(&"it names no host"));
         }
-        let (mut named, mut maddr) = (None, None);
-        for (name, value) in uri.params.iter() {
-            named = named.or(name.eq_ignore_ascii_case("transport").then_some(value));
-            maddr = maddr.or(name.eq_ignore_ascii_case("maddr").then_some(value));
-        }
+        let named = uri.params.get("transport");
         let names = |name: &str| named.is_some_and(|named| named.eq_ignore_ascii_case(name));
         let transport = match is_to_sips || uri.scheme == Scheme::Sips {
             _ if names("tls") => Transport::Tls,
@@ -140,7 +136,7 @@ impl Hop {
             false => return Err(unreachable(&"only UDP, TCP and TLS are supported")),
         };
         Ok(Self {
-            host: Host::of(maddr.unwrap_or(uri.host)),
+            host: Host::of(uri.params.get("maddr").unwrap_or(uri.host)),
             port: uri.port,
             transport,
             is_transport_open: named.is_none() && transport == Transport::Udp,

@@ -6,6 +6,8 @@ use std::num::NonZero;
 
 use wide::u8x16;
 
+use super::text::{Text, display, put};
+
 pub(crate) const TOKEN: &[bool; 256] = &alphanumerics_and(b"-.!%*_+`'~");
 
 pub(crate) fn is_token(text: &str) -> bool {
@@ -159,20 +161,26 @@ pub(crate) fn unquote(text: &str) -> Cow<'_, str> {
 /// Writes any text as one quoted string. Control characters become spaces, so it cannot end a line.
 pub(crate) struct Quoted<'a>(pub &'a str);
 
-impl fmt::Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_char('"')?;
+impl Text for Quoted<'_> {
+    fn append_to(&self, out: &mut String) {
         if needs_no_escape(self.0) {
-            return f.write_str(self.0).and_then(|()| f.write_char('"'));
+            return put!(out, "\"", self.0, "\"");
         }
+        out.push('"');
         for c in self.0.chars() {
             match c {
-                '"' | '\\' => write!(f, "\\{c}")?,
-                c if c.is_control() => f.write_char(' ')?,
-                c => f.write_char(c)?,
+                '"' | '\\' => out.extend(['\\', c]),
+                c if c.is_control() => out.push(' '),
+                c => out.push(c),
             }
         }
-        f.write_char('"')
+        out.push('"');
+    }
+}
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        display(self, f)
     }
 }
 

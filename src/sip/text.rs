@@ -111,6 +111,7 @@ impl Text for Hex {
     fn append_to(&self, out: &mut String) {
         let Self(number, width) = *self;
         let digits = (u64::BITS - number.leading_zeros()).div_ceil(4).max(width);
+        // The mask shows the compiler that each is one byte of UTF-8.
         let digit = |at: u32| b"0123456789abcdef"[(number >> (4 * at)) as usize & 0xf] & 0x7f;
         out.reserve(16);
         (0..digits).rev().for_each(|at| out.push(char::from(digit(at))));

@@ -188,7 +188,7 @@ impl Writer {
             }
         };
         put!(&mut self.headers.0, Name::ContentLength.label(), body.len(), "\r\n\r\n");
-        joined([self.headers.0.as_bytes(), body])
+        [self.headers.0.as_bytes(), body].concat().into()
     }
 }
 
@@ -198,19 +198,12 @@ fn vias(request: &Head) -> impl Iterator<Item = &str> {
     all.filter(|text| Via::parse(text).is_some())
 }
 
-/// With no room to spare, which spares `Bytes` an allocation.
-pub(super) fn joined<const N: usize>(pieces: [&[u8]; N]) -> Bytes {
-    let mut bytes = Vec::with_capacity(pieces.iter().map(|piece| piece.len()).sum());
-    pieces.iter().for_each(|piece| bytes.extend_from_slice(piece));
-    bytes.into()
-}
-
 /// Completes a request from [`Writer::request`] with its Via.
 pub(crate) fn with_via(request: &[u8], via: impl Text) -> Bytes {
     let (line, rest) = request.split_at(find_any(request, *b"\n").map_or(0, |at| at + 1));
     let mut header = String::with_capacity(128);
     put!(&mut header, "Via: ", via, "\r\n");
-    joined([line, header.as_bytes(), rest])
+    [line, header.as_bytes(), rest].concat().into()
 }
 
 /// The CANCEL for an INVITE that we sent, or with `to` the ACK for its refusal. Both repeat the

@@ -64,7 +64,7 @@ impl Lines {
         lost.map_or(Ok(()), |offset| Err(self.place(offset).error(CAUSE)))
     }
 
-    /// The parser takes ten times the memory of its text. So a long one is cut between users and groups,
+    /// The parser takes many times the memory of its text. So a long one is cut between users and groups,
     /// and their lists are joined. `None` for a short one, a fault, or pieces that may depend on each other.
     fn read_in_pieces(&self, text: &str, piece: usize) -> Option<Node> {
         let read = |start: usize, end: usize| {

@@ -115,9 +115,6 @@ fn declined(media: &Media<'_>) -> Line {
 }
 
 fn one_line(text: &str) -> String {
-    if text.is_empty() {
-        return String::new();
-    }
     text.trim_matches(|c: char| c == ' ' || c.is_control()).replace(char::is_control, " ")
 }
 

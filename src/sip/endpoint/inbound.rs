@@ -22,7 +22,7 @@ use crate::sip::refusal::Refusal;
 use crate::sip::syntax::Shown;
 use crate::sip::transaction::{Alarm, ServerTransaction};
 use crate::sip::via::Via;
-use crate::sip::write::{Content, Writer, joined};
+use crate::sip::write::{Content, Writer};
 
 /// How many copies of one request, by different paths, get a transaction each.
 const MAX_PATHS: usize = 8;
@@ -101,7 +101,7 @@ impl Path {
         Self {
             source: request.flow.remote.ip().to_canonical(),
             port: via.port.unwrap_or_default(),
-            text: joined([request.branch(), " ", via.host, " ", uri].map(str::as_bytes)),
+            text: [request.branch(), " ", via.host, " ", uri].concat().into(),
         }
     }
 }
@@ -173,8 +173,7 @@ impl Endpoint {
     }
 
     fn request_key(&self, request: &Request, method: &str) -> RequestKey {
-        let text =
-            joined([method, " ", &request.call_id, " ", request.from_tag()].map(str::as_bytes));
+        let text: Bytes = [method, " ", &request.call_id, " ", request.from_tag()].concat().into();
         let digest = Digest(self.digester.hash_one((request.cseq, &text)) as u32);
         RequestKey { digest, cseq: request.cseq, text }
     }

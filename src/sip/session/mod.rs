@@ -25,7 +25,7 @@ use super::io::Io;
 use super::link::Input;
 use super::message::{Message, Response};
 use super::name::Name;
-use super::syntax::{Quoted, needs_no_escape, number};
+use super::syntax::{Quoted, number};
 use super::text::text;
 use super::write::{Content, Headers};
 
@@ -105,10 +105,7 @@ impl Session {
 /// What our BYE carries: the cause in words (RFC 3326).
 pub(super) fn farewell(why: &str) -> Content {
     let mut content = Content::default();
-    match needs_no_escape(why) {
-        true => content.headers.put(Name::Reason, text!("SIP;text=\"", why, "\"")),
-        false => content.headers.add(Name::Reason, format_args!("SIP;text={}", Quoted(why))),
-    };
+    content.headers.put(Name::Reason, text!("SIP;text=", Quoted(why)));
     content
 }
 
