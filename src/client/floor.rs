@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use crate::floor::announcements::{Announcements, News};
 use crate::floor::packet::{Kind, Message, NOT_QUEUED};
 use crate::observe::{Happening, Report};
 
@@ -10,8 +11,6 @@ use crate::observe::{Happening, Report};
 const TRIES: u32 = 3;
 /// The Source of our Floor Ack (8.2.3.12).
 const FROM_PARTICIPANT: u16 = 0;
-/// A Floor Taken or Floor Idle up to this far behind the last one has been overtaken.
-const REORDERING: u16 = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -50,7 +49,7 @@ pub(super) struct Participant {
     pub priority: Option<u8>,
     /// The Floor Indicator for the call as it is now.
     pub indicator: Option<u16>,
-    sequence: Option<u16>,
+    announcements: Announcements,
     /// What the user was last told: who talks, or that nobody does.
     told: Option<Report>,
     outputs: VecDeque<Output>,
@@ -67,7 +66,7 @@ impl Participant {
             audio_ssrc: ssrc,
             priority: None,
             indicator: None,
-            sequence: None,
+            announcements: Announcements::default(),
             told: None,
             outputs: VecDeque::new(),
         }
@@ -233,17 +232,13 @@ impl Participant {
 
     /// Floor Taken or Floor Idle. Neither answers a request that is still on its way.
     fn handle_announcement(&mut self, message: &Message) {
-        let behind =
-            self.sequence.zip(message.sequence).map(|(last, this)| last.wrapping_sub(this));
-        if behind.is_some_and(|behind| (1..=REORDERING).contains(&behind)) {
-            return;
-        }
-        // A repeat of the one before says nothing of what has happened since.
-        let is_repeat = behind == Some(0);
-        self.sequence = message.sequence.or(self.sequence);
+        let news = self.announcements.take(message);
         match (self.state, message.kind) {
+            _ if news == News::Overtaken => return,
             (State::PendingRequest, _) | (State::Queued, Kind::Taken) => {}
-            (State::Permitted | State::Offered | State::Queued, _) if is_repeat => return,
+            (State::Permitted | State::Offered | State::Queued, _) if news == News::Repeat => {
+                return;
+            }
             (State::Queued, _) => self.give_up("the floor is idle, so the request is lost"),
             _ => self.enter(State::NoPermission),
         }

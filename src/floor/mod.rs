@@ -4,6 +4,7 @@
 //! arbitrates the floor. No method may block: each is called on the way to a SIP message, and what
 //! it has done by the time it returns is done before that message leaves.
 
+pub(crate) mod announcements;
 pub(crate) mod arbiter;
 pub(crate) mod bridge;
 pub(crate) mod call_control;

@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use rand::rngs::SmallRng;
 use rtp_types::RtpPacket;
 use smallvec::SmallVec;
@@ -41,6 +42,8 @@ pub(super) struct Call {
     events: EventSink,
     /// Set for a bridge.
     junction: Option<Junction>,
+    /// Floor control that has overtaken its SDP and waits for a second participant, and since when.
+    early: Vec<(Instant, ParticipantId, Bytes)>,
 }
 
 #[derive(Debug)]
@@ -97,6 +100,7 @@ impl Call {
             playout: None,
             events,
             junction: None,
+            early: Vec::new(),
         }
     }
 
@@ -161,8 +165,24 @@ impl Call {
         self.arbiter.is_some()
     }
 
-    pub fn has_one_participant(&self) -> bool {
-        self.junction.is_none() && self.legs.len() == 1
+    /// A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
+    ///
+    /// The first to answer is added just before the caller is. What it has sent waits for that, since it
+    /// would be denied the floor for being alone. Anything that it sends meanwhile outdates what waits.
+    pub fn handle_early(
+        &mut self,
+        now: Instant,
+        wire: &mut impl Wire,
+        id: ParticipantId,
+        datagrams: Vec<Bytes>,
+    ) {
+        self.early.retain(|(at, ..)| *at == now);
+        self.early.extend(datagrams.into_iter().map(|bytes| (now, id, bytes)));
+        if self.junction.is_some() || self.legs.len() > 1 {
+            for (_, id, bytes) in std::mem::take(&mut self.early) {
+                let _ = self.handle_packet(now, wire, id, Channel::Floor, &bytes);
+            }
+        }
     }
 
     pub fn send_held(&mut self, wire: &mut impl Wire, id: ParticipantId) {
@@ -251,6 +271,7 @@ impl Call {
         bytes: &[u8],
     ) -> Result<(), Loss> {
         self.legs.get_mut(&id).ok_or(Loss::Stranger)?.spend_allowance(now)?;
+        self.early.retain(|(_, sender, _)| *sender != id);
         if let Some(junction) = &mut self.junction {
             Message::read_all(bytes).map(drop).ok_or(Loss::Malformed)?;
             let channel = |id| self.legs.get(&id).and_then(|leg| Some((leg, leg.addresses[1]?)));

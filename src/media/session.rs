@@ -5,13 +5,12 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use foldhash::HashMap;
 
 use super::call::Call;
 use super::lock;
 use super::relay::{Shared, SharedCall};
-use super::wire::{Channel, Port, Sockets};
+use super::wire::{Port, Sockets};
 use crate::floor::{
     CallPriority, FloorSession, FloorStatus, Grant, LocalMedia, MediaError, Participant,
     ParticipantId, Reservation, Talk,
@@ -29,8 +28,6 @@ pub(super) struct Session {
     legs: BTreeMap<ParticipantId, Leg>,
     /// The sets that this call holds, by index.
     held: BTreeMap<usize, Held>,
-    /// Floor control that has overtaken its SDP and waits for a second participant, and since when.
-    early: Vec<(Instant, ParticipantId, Bytes)>,
 }
 
 struct Leg {
@@ -49,7 +46,7 @@ struct Held {
 
 impl Session {
     pub fn new(shared: Arc<Shared>, call: Arc<SharedCall>) -> Self {
-        Self { shared, call, legs: BTreeMap::new(), held: BTreeMap::new(), early: Vec::new() }
+        Self { shared, call, legs: BTreeMap::new(), held: BTreeMap::new() }
     }
 
     /// Legs on one set are told apart by their remote addresses, and one system call serves them all.
@@ -140,31 +137,13 @@ impl Session {
         } else if port.routes().is_shadowed((self.call.number, id)) {
             tracing::warn!(%user, "another leg on the same ports has the same address, so this one can only listen");
         }
-        let grant =
-            self.with_call(now, |call, wire| call.admit(now, wire, participant, port, addresses));
-        self.handle_early(now, id);
-        grant
-    }
-
-    /// A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
-    ///
-    /// The first to answer is added just before the caller is. What it has sent waits for that, since it
-    /// would be denied the floor for being alone.
-    fn handle_early(&mut self, now: Instant, id: ParticipantId) {
-        let Some(leg) = self.legs.get(&id) else { return };
-        let mut waiting = std::mem::take(&mut self.early);
-        waiting.retain(|(at, ..)| *at == now);
-        // Under the call's lock, so that nothing that comes later overtakes them.
-        self.early = self.with_call(now, |call, wire| {
-            let early = leg.port.routes().take_early((self.call.number, id));
-            waiting.extend(early.into_iter().map(|bytes| (now, id, bytes)));
-            if !call.has_one_participant() {
-                for (_, id, bytes) in waiting.drain(..) {
-                    let _ = call.handle_packet(now, wire, id, Channel::Floor, &bytes);
-                }
-            }
-            waiting
-        });
+        // Under one lock, so that the reply to what the admission sends cannot overtake what came early.
+        self.with_call(now, |call, wire| {
+            let grant = call.admit(now, wire, participant, port.clone(), addresses);
+            let early = port.routes().take_early((self.call.number, id));
+            call.handle_early(now, wire, id, early);
+            grant
+        })
     }
 
     pub fn with_call<T>(

@@ -11,6 +11,7 @@ use super::member::State;
 use super::messages::{Deny, Revoke};
 use super::remote::message_of;
 use super::{Arbiter, Output};
+use crate::floor::announcements::{Announcements, News};
 use crate::floor::packet::{FROM_NON_CONTROLLING, Kind, Message, indicator};
 use crate::floor::{CallPriority, FloorEvent, ParticipantId, Talk};
 
@@ -32,6 +33,7 @@ pub(super) struct Merged {
     is_handing_over: bool,
     /// The controller's last Floor Taken or Floor Idle meanwhile.
     deferred: Option<Message>,
+    announcements: Announcements,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -57,9 +59,17 @@ impl Arbiter {
         let talker = self.floor.holder().map(|talker| talker.claim);
         let claims = talker.into_iter().chain(self.queue.drain(..));
         let wishes = claims.map(|claim| Wish { claim, is_answered: false }).collect();
-        let (is_handing_over, release, deferred) = (talker.is_some(), None, None);
-        self.merged =
-            Some(Merged { controller, patience, wishes, release, is_handing_over, deferred });
+        let (release, deferred, announcements) = Default::default();
+        let is_handing_over = talker.is_some();
+        self.merged = Some(Merged {
+            controller,
+            patience,
+            wishes,
+            release,
+            is_handing_over,
+            deferred,
+            announcements,
+        });
         self.await_controller(now);
         self.talk_of(talker?)
     }
@@ -239,7 +249,9 @@ impl Arbiter {
         }
         let (before, addressee) = (self.floor, self.addressee(message));
         match (message.kind, addressee) {
-            (Kind::Taken | Kind::Idle, _) => self.handle_state(now, message),
+            (Kind::Taken | Kind::Idle, _) if self.is_news(message) => {
+                self.handle_state(now, message)
+            }
             (Kind::Granted, Some(claim)) => self.handle_grant(now, claim, message),
             // Whoever asked for it is gone, or has thought better of it.
             (Kind::Granted, None) => {
@@ -257,6 +269,16 @@ impl Arbiter {
             self.timers.stop(Timer::Patience);
         }
         self.await_controller(now);
+    }
+
+    /// A late or second copy of an announcement must not take the floor from a talker of ours.
+    fn is_news(&mut self, announcement: &Message) -> bool {
+        let is_ours = self.talker().is_some_and(|talker| !self.is_controller(talker));
+        match self.merged.as_mut().map(|merged| merged.announcements.take(announcement)) {
+            Some(News::Fresh) => true,
+            Some(News::Repeat) => !is_ours,
+            Some(News::Overtaken) | None => false,
+        }
     }
 
     /// The request that a reply is to, which counts as answered from now on.

@@ -333,11 +333,10 @@ fn the_sockets_mark_their_packets_with_the_dscp() {
     }
 }
 
-#[test]
-fn a_request_that_overtakes_the_answer_to_an_invitation_is_granted_once_the_caller_is_in() {
-    let site = Site::new(99, 20000..=20099, false);
+/// A call whose callee has asked for the floor before either of its two participants is added.
+fn with_early_request(site: &Site) -> (Box<dyn FloorSession>, [(Client, Participant); 2]) {
     let mut call = site.open();
-    let [(caller, calling), (callee, called)] = [1, 2].map(|n| {
+    let both = [1, 2].map(|n| {
         let (speech, floor) = (socket(site.ip), socket(site.ip));
         let mut participant = Participant::numbered(n);
         participant.speech.address = speech.local_addr().unwrap();
@@ -345,21 +344,49 @@ fn a_request_that_overtakes_the_answer_to_an_invitation_is_granted_once_the_call
         let port = site.reserve(&mut *call, participant.id.0, None, 5060).unwrap();
         (Client { speech, floor, server: LocalMedia::new(site.ip, port, port + 2) }, participant)
     });
-    callee.send_floor(Kind::Request);
-    // The relay reads in rounds. When it has counted two packets in turn, it has read the request too.
-    for count in 1..=2 {
-        callee.speak(1);
-        while site.losses("stranger") < count {
+    let [(caller, _), (callee, _)] = &both;
+    send_and_wait_until_read(site, callee, Kind::Request, caller);
+    (call, both)
+}
+
+/// The relay reads in rounds. When it has dropped two packets of `stranger` in turn, it has read this too.
+fn send_and_wait_until_read(site: &Site, sender: &Client, kind: Kind, stranger: &Client) {
+    sender.send_floor(kind);
+    for _ in 0..2 {
+        let before = site.losses("stranger");
+        stranger.speak(1);
+        while site.losses("stranger") == before {
             std::thread::yield_now();
         }
     }
+}
+
+fn first_but_idle(client: &Client) -> Option<Kind> {
+    std::iter::repeat_with(|| client.next_floor_message()).find(|&kind| kind != Kind::Idle)
+}
+
+#[test]
+fn a_request_that_overtakes_the_answer_to_an_invitation_is_granted_once_the_caller_is_in() {
+    let site = Site::new(99, 20000..=20099, false);
+    let (mut call, [(caller, calling), (callee, called)]) = with_early_request(&site);
     let now = Instant::now();
     for participant in [called, calling] {
         call.add(now, &participant);
         call.answered(now, participant.id);
     }
-    let first_but_idle = |client: &Client| {
-        std::iter::repeat_with(|| client.next_floor_message()).find(|&kind| kind != Kind::Idle)
-    };
     assert_eq!([&callee, &caller].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
+}
+
+#[test]
+fn a_request_that_waits_for_the_caller_is_outdated_by_a_release() {
+    let site = Site::new(98, 20000..=20099, false);
+    let (mut call, [(caller, calling), (callee, called)]) = with_early_request(&site);
+    let now = Instant::now();
+    call.add(now, &called);
+    call.answered(now, called.id);
+    send_and_wait_until_read(&site, &callee, Kind::Release, &caller);
+    call.add(now, &calling);
+    call.answered(now, calling.id);
+    caller.send_floor(Kind::Request);
+    assert_eq!([&caller, &callee].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
 }

@@ -286,6 +286,8 @@ fn a_call_to_a_group_that_is_regrouped_at_a_partner_follows_the_302_and_carries_
     let speech = address_in(&gateway.told("established"));
     assert_eq!(alice.event("established")["group"], "sip:incident@example.org");
     gateway.told("granted");
+    // Her 200 may still be on its way. This shows that the partner has let her in.
+    alice.event("taken");
     gateway.talk(speech, &Sounds::amr_frames());
     gateway.release_after_speech(speech);
     alice.event("heard");

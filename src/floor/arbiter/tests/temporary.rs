@@ -177,6 +177,24 @@ fn a_merged_call_passes_requests_up_with_track_info_and_announces_in_its_own_seq
 }
 
 #[test]
+fn a_late_or_second_copy_of_the_controllers_announcement_leaves_our_talker_the_floor() {
+    let mut call = Call::idle().merged();
+    let idle = |number| Message { sequence: Some(number), ..Message::new(Kind::Idle) };
+    call.receive(OTHER, &idle(901));
+    call.outputs();
+    let granted = call.ask_controller(2);
+    call.receive(OTHER, &granted);
+    call.outputs();
+    for stale in [idle(901), idle(899), taken_by(21)] {
+        call.receive(OTHER, &stale);
+        call.expect(&[]);
+        assert!(call.speak(2));
+    }
+    call.receive(OTHER, &idle(902));
+    call.expect(&["1 Idle", "2 Idle", "3 Idle"]);
+}
+
+#[test]
 fn the_controllers_replies_reach_only_whom_they_name() {
     let mut call = Call::idle().merged();
     let [two, three] = [2, 3].map(|n| call.ask_controller(n).track_info);
