@@ -21,8 +21,17 @@ use crate::sip::link::Tag;
 use crate::sip::side::Addresses;
 use crate::sip::timer::earliest;
 
-/// How many floor control datagrams are kept that overtake the SDP which says where they are from.
-const MOST_EARLY: usize = 8;
+/// How many datagrams are kept that overtake the message with which their call begins (RFC 3264 5.1).
+const MOST_EARLY: usize = 64;
+/// Speech leaves the rest of that room to floor control.
+const MOST_EARLY_SPEECH: usize = 56;
+/// Speech that has waited longer for a call belongs to none, or to the one before.
+const LONGEST_EARLY: Duration = Duration::from_secs(1);
+
+enum Early {
+    Control(Option<SocketAddr>, Bytes),
+    Speech(Instant, SocketAddr, Bytes),
+}
 
 #[derive(Debug)]
 pub(super) enum Output {
@@ -42,7 +51,7 @@ pub(super) struct Line {
     /// What we can do on the floor control channel.
     abilities: FloorParams,
     remote: Option<Description>,
-    early: Vec<(Option<SocketAddr>, Bytes)>,
+    early: Vec<Early>,
     ssrc: u32,
     /// `None` while no call is on this line, and in a call without floor control.
     pub floor: Option<Participant>,
@@ -185,16 +194,25 @@ impl Line {
         }
     }
 
-    /// Acts on the floor control that came before the call had begun.
+    /// Acts on the floor control and the speech that came before the call had begun.
     pub fn catch_up(&mut self, now: Instant) {
-        for (source, datagram) in std::mem::take(&mut self.early) {
-            self.handle_control(now, source, datagram);
+        self.forget_old_speech(now);
+        for early in std::mem::take(&mut self.early) {
+            match early {
+                Early::Control(source, datagram) => self.take_control(now, source, datagram),
+                Early::Speech(at, source, packet) => self.handle_speech(at, source, &packet),
+            }
+            self.flush_floor(now);
         }
+    }
+
+    fn forget_old_speech(&mut self, now: Instant) {
+        self.early.retain(|it| !matches!(it, Early::Speech(at, ..) if *at + LONGEST_EARLY < now));
     }
 
     /// The call on this line is over.
     pub fn end(&mut self, now: Instant) {
-        self.take_waiting_speech();
+        self.take_waiting_speech(now);
         self.report_burst();
         self.stop_playing();
         (self.floor, self.since) = (None, None);
@@ -210,6 +228,11 @@ impl Line {
 
     /// `source` is `None` if the ports have checked it already.
     pub fn handle_control(&mut self, now: Instant, source: Option<SocketAddr>, datagram: Bytes) {
+        self.take_waiting_speech(now);
+        self.take_control(now, source, datagram);
+    }
+
+    fn take_control(&mut self, now: Instant, source: Option<SocketAddr>, datagram: Bytes) {
         let server = self.remote.as_ref().and_then(|remote| Some(remote.floor?.address.ip()));
         if source.zip(server).is_some_and(|(source, server)| source.ip() != server) {
             return;
@@ -219,21 +242,28 @@ impl Line {
                 .outputs
                 .extend(call_control::Message::read_all(&datagram).map(Output::Control));
         }
-        self.take_waiting_speech();
         match &mut self.floor {
             Some(floor) => Message::read_all(&datagram)
                 .into_iter()
                 .flatten()
                 .for_each(|message| floor.handle_message(now, &message)),
-            None if self.early.len() < MOST_EARLY => self.early.push((source, datagram)),
+            None if self.early.len() < MOST_EARLY => {
+                self.early.push(Early::Control(source, datagram))
+            }
             None => {}
         }
     }
 
-    pub fn handle_speech(&mut self, source: SocketAddr, packet: &[u8]) {
-        let server = self.remote.as_ref().map(|remote| remote.speech.address.ip());
-        if self.since.is_none() || server != Some(source.ip()) {
+    pub fn handle_speech(&mut self, now: Instant, source: SocketAddr, packet: &[u8]) {
+        if self.remote.as_ref().is_some_and(|remote| remote.speech.address.ip() != source.ip()) {
             return;
+        }
+        if self.since.is_none() {
+            self.forget_old_speech(now);
+            let has_room = self.early.len() < MOST_EARLY_SPEECH;
+            let early =
+                has_room.then(|| Early::Speech(now, source, Bytes::copy_from_slice(packet)));
+            return self.early.extend(early);
         }
         if self.burst.is_ended_by(packet) {
             self.report_burst();
@@ -246,9 +276,9 @@ impl Line {
     }
 
     /// Speech has a socket of its own, and the message that ends it must not be read first.
-    fn take_waiting_speech(&mut self) {
+    fn take_waiting_speech(&mut self, now: Instant) {
         for (source, packet) in self.ports.waiting_speech() {
-            self.handle_speech(source, &packet);
+            self.handle_speech(now, source, &packet);
         }
     }
 

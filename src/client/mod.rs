@@ -173,7 +173,7 @@ impl Client {
     pub fn handle_speech(&mut self, now: Instant, name: Tag, source: SocketAddr, packet: &[u8]) {
         self.step(now, |client| {
             let line = client.lines().find(|line| line.name == name);
-            line.into_iter().for_each(|line| line.handle_speech(source, packet));
+            line.into_iter().for_each(|line| line.handle_speech(now, source, packet));
         });
     }
 

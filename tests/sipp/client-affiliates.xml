@@ -78,7 +78,7 @@
 
   <label id="watch"/>
 
-  <recv request="NOTIFY">
+  <recv request="NOTIFY" test="is_confirmed" next="confirmed">
     <action>
       <ereg search_in="body" check_it="true" assign_to="_,listed"
             regexp="affiliation group=&quot;([^&quot;]*)&quot;"/>
@@ -87,6 +87,18 @@
             regexp="status=&quot;affiliated&quot;"/>
     </action>
   </recv>
+
+  <send next="watch"><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Content-Length: 0
+  ]]></send>
+
+  <label id="confirmed"/>
 
   <send><![CDATA[
     SIP/2.0 200 OK
@@ -97,12 +109,6 @@
     [last_CSeq:]
     Content-Length: 0
   ]]></send>
-
-  <nop test="is_confirmed" next="done"/>
-
-  <nop next="watch"/>
-
-  <label id="done"/>
 
   <Reference variables="_"/>
 </scenario>

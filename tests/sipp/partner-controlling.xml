@@ -74,7 +74,7 @@
     </action>
   </recv>
 
-  <send><![CDATA[
+  <send test="stay" next="stay"><![CDATA[
     ACK [next_url] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
     Max-Forwards: 70
@@ -87,7 +87,6 @@
 
   ]]></send>
 
-  <nop test="stay" next="stay"/>
   <pause/>
 
   <send retrans="500"><![CDATA[

@@ -124,6 +124,24 @@ fn speech_that_overtakes_its_floor_taken_or_the_idle_before_it_counts_for_its_ow
 }
 
 #[test]
+fn speech_that_overtakes_the_200_is_heard_unless_it_is_old_or_a_strangers() {
+    let mut bench = Bench::new();
+    bench.command(Command::Call(dial(CallKind::Prearranged)));
+    let invite = bench.request("INVITE");
+    bench.speech_comes(SERVER, 1, "f4c0 4040 4040 40");
+    bench.wait(1.1);
+    bench.floor(TAKEN, &[(8, &[0, 1])]);
+    bench.speech_comes("127.0.0.2:5060", 7, "f4c0 4040 4040 40");
+    bench.speech_comes(SERVER, 8, "f4c0 4040 4040 40");
+    bench.respond(&invite, 200, &[], answer("mc_queueing"));
+    bench.speech_comes(SERVER, 9, "f4c0 4040 4040 40");
+    bench.floor(IDLE, &[(8, &[0, 2])]);
+    assert!(bench.events().ends_with(
+        &["taken call=1", "heard call=1 lost=0 packets=2", "idle call=1"].map(String::from)
+    ));
+}
+
+#[test]
 fn without_floor_control_a_pause_ends_a_burst() {
     let mut bench = Bench::in_call(Dial { has_floor_control: false, ..dial(CallKind::Private) });
     for sequence in 1..=2 {

@@ -44,11 +44,12 @@ fn handsets_authenticate_and_talk_call_after_call_on_demand_or_in_pre_establishe
     let ways = [("", "registered"), ("--pre-established", "pre-established")];
     for ((alices, _), (bobs, is_ready)) in ways.into_iter().flat_map(|a| ways.map(|b| (a, b))) {
         let site = Site::start();
-        let script = "expect established kind=prearranged\nexpect heard packets=20 lost=0\nexpect ended\n\
+        // The listener hangs up. The talker's speech may be buffered, and would end with the call.
+        let script = "expect established kind=prearranged\nexpect heard packets=20 lost=0\nhang-up\nexpect ended\n\
                       expect established kind=private\ntalk @speech.awb\nexpect ended";
         let mut bob = site.handset("bob", &format!("{bobs} --record @bob.awb"), script);
         bob.event(is_ready);
-        let script = "call fire\nexpect established\ntalk @speech.awb\nhang-up\nexpect ended\n\
+        let script = "call fire\nexpect established\ntalk @speech.awb\nexpect ended\n\
                       call bob --private\nexpect established\nexpect heard packets=20 lost=0";
         site.handset("alice", &format!("{alices} --record @alice.awb"), script).passes();
         bob.passes();
