@@ -75,8 +75,9 @@ impl Text for Branch {
 /// Names a server transaction.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ServerId {
-    pub(super) slot: usize,
     pub(super) serial: u64,
+    /// What the request has in common with its copies.
+    pub(super) key: u64,
 }
 
 /// A request that waits for its final response.

@@ -1,7 +1,6 @@
 //! Requests that reach us, and our responses to them.
 
-use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher};
-use std::net::{IpAddr, SocketAddr};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -10,10 +9,11 @@ use rand::RngExt;
 
 use super::backlog::Standing;
 use super::locate::Located;
-use super::{Endpoint, Event, Key};
+use super::servers::{Server, WayBack};
+use super::{Endpoint, Event};
 use crate::sip::Method;
 use crate::sip::deviation::{ACK_BRANCH, Deviations};
-use crate::sip::flow::{Flow, Host};
+use crate::sip::flow::Flow;
 use crate::sip::head::Head;
 use crate::sip::link::{ActorId, Incoming, Input, Refused, Reply, Report, ServerId, Tag};
 use crate::sip::message::{Request, is_status_line};
@@ -29,106 +29,20 @@ const MAX_PATHS: usize = 8;
 /// In the tag of a response that no transaction remembers.
 pub(super) const STATELESS: ActorId = ActorId(u32::MAX - 1);
 
-#[derive(Debug)]
-pub(super) struct Server {
-    machine: ServerTransaction,
-    serial: u64,
-    /// What the index finds it by.
-    request_key: RequestKey,
-    /// Tells it from the others with that key.
-    path: Path,
-    way_back: WayBack,
-    tag: Tag,
-    /// The request, until it has a final response.
-    unanswered: Option<Arc<Request>>,
-    is_assigned: bool,
-    scheduled: Option<Instant>,
-    is_lingering: bool,
-}
-
-/// Where responses go (RFC 3261 18.2.2, RFC 3581 4).
-#[derive(Debug, Clone)]
-struct WayBack {
-    flow: Flow,
-    /// For when the connection is gone.
-    listens_at: SocketAddr,
-    /// Whom a new TLS connection must prove to be.
-    name: Option<Box<Host>>,
-}
-
-impl WayBack {
-    fn of(via: &Via<'_>, mut flow: Flow) -> Self {
-        let listens_at = via.listens_at(flow);
-        if !flow.is_reliable() && !via.params.has("rport") {
-            flow.remote = listens_at;
-        }
-        Self { flow, listens_at, name: flow.is_tls().then(|| Host::of(via.host).into()) }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Digest(u32);
-
-impl Digest {
-    /// The table takes bits from both ends.
-    fn hash(self) -> u64 {
-        u64::from(self.0) << 32 | u64::from(self.0)
-    }
-}
-
-/// What a request has in common with its copies, and an INVITE with its ACK and CANCEL.
-#[derive(Debug, PartialEq, Eq)]
-struct RequestKey {
-    digest: Digest,
-    cseq: u32,
-    /// The method, the Call-ID and the From tag.
-    text: Bytes,
-}
-
-/// The way that a request took to us: the matching of RFC 3261 17.2.3, old and new. The source
-/// host counts too, or any other could draw the responses to itself by repeating the request.
-#[derive(Debug, PartialEq, Eq)]
-struct Path {
-    source: IpAddr,
-    port: u16,
-    /// The branch, the host in Via, and for an old branch the Request-URI.
-    text: Bytes,
-}
-
-impl Path {
-    fn of(request: &Request, via: &Via<'_>) -> Self {
-        let uri = if request.has_unique_branch() { "" } else { request.uri().as_str() };
-        Self {
-            source: request.flow.remote.ip().to_canonical(),
-            port: via.port.unwrap_or_default(),
-            text: [request.branch(), " ", via.host, " ", uri].concat().into(),
-        }
-    }
-}
-
 impl Endpoint {
     pub(super) fn handle_request(&mut self, now: Instant, request: Request, standing: Standing) {
-        let via = request.top_via();
-        let (path, way_back) = (Path::of(&request, &via), WayBack::of(&via, request.flow));
         if request.is(Method::Ack) {
-            return self.handle_ack(now, request, &path);
+            return self.handle_ack(now, request);
         }
-        let key = self.request_key(&request, request.method_name());
-        if let Some(slot) = self.find_server(&key, |server| server.path == path) {
-            if self.servers[slot].way_back.flow.is_tls() && !request.flow.is_tls() {
-                return tracing::debug!(peer = %request.flow, "a request over TLS is repeated in the clear");
-            }
-            // Over TCP the repeat may have come on a new connection.
-            self.servers[slot].way_back = way_back.clone();
-            self.tally.repeats_received += 1;
-            if let Some(bytes) = self.servers[slot].machine.handle_retransmission() {
-                self.tally.repeats_sent += 1;
-                self.send_back(way_back, bytes);
-            }
-            return;
+        let (key, path) =
+            (self.servers.key(&request, request.method_name()), self.servers.path(&request));
+        let way_back = WayBack::of(&request.top_via(), request.flow);
+        self.servers.revive(key);
+        if let Some(id) = self.servers.find(key, |server| server.path == path) {
+            return self.handle_repeat(id, way_back);
         }
         let own_tag = Tag::parse(request.to_tag());
-        let copies = self.copies(&key).count();
+        let copies = self.servers.copies(key).count();
         if copies >= MAX_PATHS {
             let refusal =
                 Refusal::new(482, "RFC 3261 8.2.2.2", "too many copies of this request came");
@@ -144,60 +58,41 @@ impl Endpoint {
         let is_merged = copies > 0 && request.to_tag().is_empty();
         let tag =
             own_tag.unwrap_or_else(|| Tag { actor: ActorId::default(), secret: self.rng.random() });
-        let (request, digest) = (Arc::new(request), key.digest);
-        self.next_serial += 1;
-        let slot = self.servers.insert(Box::new(Server {
-            machine: ServerTransaction::new(
-                now,
-                &self.settings,
-                request.is(Method::Invite),
-                request.flow.is_reliable(),
-            ),
-            serial: self.next_serial,
-            request_key: key,
-            path,
-            way_back,
-            tag,
-            unanswered: Some(request.clone()),
-            is_assigned: false,
-            scheduled: None,
-            is_lingering: false,
-        }));
-        self.server_index.insert_unique(digest.hash(), (digest, slot as u32), |it| it.0.hash());
-        self.settle_server(slot);
-        let incoming = Incoming { id: ServerId { slot, serial: self.next_serial }, tag, request };
+        let (is_invite, is_reliable) = (request.is(Method::Invite), request.flow.is_reliable());
+        let machine = ServerTransaction::new(now, &self.settings, is_invite, is_reliable);
+        let request = Arc::new(request);
+        let id = self.servers.insert(machine, [key, path], way_back, tag, request.clone());
+        let incoming = Incoming { id, tag, request };
         match incoming.is(Method::Cancel) {
-            true => self.handle_cancel(now, incoming),
+            true => self.handle_cancel(now, incoming, path),
             false => self.events.push_back(Event::Request { incoming, is_merged }),
         }
     }
 
-    fn request_key(&self, request: &Request, method: &str) -> RequestKey {
-        let text: Bytes = [method, " ", &request.call_id, " ", request.from_tag()].concat().into();
-        let digest = Digest(self.digester.hash_one((request.cseq, &text)) as u32);
-        RequestKey { digest, cseq: request.cseq, text }
+    #[cold]
+    fn handle_repeat(&mut self, id: ServerId, way_back: WayBack) {
+        let Some(server) = self.servers.get(id) else { return };
+        if server.way_back.flow.is_tls() && !way_back.flow.is_tls() {
+            return tracing::debug!(peer = %way_back.flow, "a request over TLS is repeated in the clear");
+        }
+        // Over TCP the repeat may have come on a new connection.
+        server.way_back = way_back.clone();
+        self.tally.repeats_received += 1;
+        if let Some(bytes) = server.machine.handle_retransmission().cloned() {
+            self.tally.repeats_sent += 1;
+            self.send_back(way_back, bytes);
+        }
     }
 
-    /// The slot of each transaction with this key.
-    fn copies(&self, key: &RequestKey) -> impl Iterator<Item = usize> {
-        let entries = self.server_index.iter_hash(key.digest.hash());
-        let slots = entries.filter(|entry| entry.0 == key.digest).map(|entry| entry.1 as usize);
-        slots.filter(move |&slot| self.servers[slot].request_key == *key)
-    }
-
-    fn find_server(&self, key: &RequestKey, matches: impl Fn(&Server) -> bool) -> Option<usize> {
-        let matching = self.copies(key).filter(|&slot| matches(&self.servers[slot]));
-        matching.min_by_key(|&slot| self.servers[slot].serial)
-    }
-
-    fn handle_ack(&mut self, now: Instant, ack: Request, path: &Path) {
+    /// A transaction that lingers has sent a 2xx, and so has no use for an ACK.
+    fn handle_ack(&mut self, now: Instant, ack: Request) {
         self.report(&ack, ack.deviations.clone());
-        let key = self.request_key(&ack, method_name(Method::Invite));
+        let key = self.servers.key(&ack, method_name(Method::Invite));
         let tag = Tag::parse(ack.to_tag());
-        let by_path = self.find_server(&key, |server| server.path == *path);
-        if let Some(slot) =
-            by_path.or_else(|| self.find_server(&key, |server| Some(server.tag) == tag))
-            && self.servers[slot].machine.handle_ack(now, &self.settings)
+        let by_path = self.servers.find(key, |server| server.path == self.servers.path(&ack));
+        if let Some(id) =
+            by_path.or_else(|| self.servers.find(key, |server| Some(server.tag) == tag))
+            && self.servers.get(id).is_some_and(|it| it.machine.handle_ack(now, &self.settings))
         {
             if by_path.is_none() {
                 let mut deviations = Deviations::default();
@@ -205,7 +100,7 @@ impl Endpoint {
                     .note(&ACK_BRANCH, "the ACK for a refusal does not repeat the INVITE's Via");
                 self.report(&ack, deviations);
             }
-            return self.settle_server(slot);
+            return self.servers.settle(id);
         }
         if let Some(tag) = tag {
             self.events.push_back(Event::Input(Input::Ack(tag, Box::new(ack))));
@@ -213,20 +108,20 @@ impl Endpoint {
     }
 
     /// RFC 3261 9.2. Whoever holds the INVITE answers it with 487.
-    fn handle_cancel(&mut self, now: Instant, mut cancel: Incoming) {
+    #[cold]
+    fn handle_cancel(&mut self, now: Instant, mut cancel: Incoming, path: u64) {
         self.report(&cancel, cancel.deviations.clone());
-        let key = self.request_key(&cancel, method_name(Method::Invite));
-        let path = &self.servers[cancel.id.slot].path;
-        let Some(slot) = self.find_server(&key, |server| server.path == *path) else {
+        let key = self.servers.key(&cancel, method_name(Method::Invite));
+        self.servers.revive(key);
+        let invite = self.servers.find(key, |server| server.path == path);
+        let Some(invite) = invite.and_then(|id| self.servers.get(id)) else {
             let refusal = Refusal::new(481, "RFC 3261 9.2", "the CANCEL matches no INVITE");
             let (reply, refused) = cancel.refusal(&refusal, &self.settings.domain);
             self.events.push_back(Event::Refused(refused));
             return self.reply_once(now, &reply);
         };
-        let invite = &self.servers[slot];
         if invite.is_assigned && invite.unanswered.is_some() {
-            let id = ServerId { slot, serial: invite.serial };
-            self.events.push_back(Event::Input(Input::Cancelled(invite.tag, id)));
+            self.events.push_back(Event::Input(Input::Cancelled(invite.tag, invite.id)));
         }
         cancel.tag = invite.tag;
         self.reply(now, &cancel.reply(200, &Content::default()));
@@ -241,31 +136,29 @@ impl Endpoint {
     /// Hands a request to an actor, which then owes the final response and hears of a CANCEL.
     pub fn assign(&mut self, incoming: &mut Incoming, actor: ActorId) {
         incoming.tag.actor = actor;
-        if let Some(server) = self.server(incoming.id) {
+        if let Some(server) = self.servers.get(incoming.id) {
             (server.tag, server.is_assigned) = (incoming.tag, true);
         }
     }
 
     /// The request of a transaction that has no final response yet.
     pub fn unanswered(&mut self, id: ServerId) -> Option<Incoming> {
-        self.server(id)?.incoming(id.slot)
+        self.servers.get(id)?.incoming()
     }
 
     /// The requests that an actor has yet to answer.
     pub fn unanswered_by(&self, actor: ActorId) -> Vec<Incoming> {
-        let owed = self
-            .servers
-            .iter()
-            .filter(|(_, server)| server.is_assigned && server.tag.actor == actor);
-        owed.filter_map(|(slot, server)| server.incoming(slot)).collect()
+        let owed = self.servers.iter().filter(|it| it.is_assigned && it.tag.actor == actor);
+        let mut owed: Vec<_> = owed.filter_map(Server::incoming).collect();
+        owed.sort_by_key(|incoming| incoming.id);
+        owed
     }
 
     pub fn reply(&mut self, now: Instant, reply: &Reply) {
-        let Some(server) =
-            self.servers.get_mut(reply.id.slot).filter(|server| server.serial == reply.id.serial)
-        else {
-            return;
-        };
+        if self.servers.get(reply.id).is_none() {
+            self.servers.revive(reply.id.key);
+        }
+        let Some(server) = self.servers.get(reply.id) else { return };
         if !server.machine.respond(now, &self.settings, reply.status, &reply.bytes) {
             return;
         }
@@ -275,27 +168,27 @@ impl Endpoint {
         }
         let way_back = server.way_back.clone();
         self.send_back(way_back, reply.bytes.clone());
-        self.settle_server(reply.id.slot);
+        self.servers.settle(reply.id);
     }
 
     /// Sends a final response that a repeat of the request would earn again, and keeps nothing.
     /// After a provisional response no repeat would come, so then the transaction stays.
     pub(super) fn reply_once(&mut self, now: Instant, reply: &Reply) {
-        let Some(server) = self.server(reply.id) else { return };
+        let Some(server) = self.servers.get(reply.id) else { return };
         if server.machine.has_responded() {
             return self.reply(now, reply);
         }
         server.machine.terminate();
         let way_back = server.way_back.clone();
         self.send_back(way_back, reply.bytes.clone());
-        self.settle_server(reply.id.slot);
+        self.servers.settle(reply.id);
     }
 
     /// Answers, and forgets the request, so that it costs no memory (RFC 3261 8.2.7).
     pub fn reply_and_forget(&mut self, incoming: &Incoming, status: u16, content: &Content) {
-        if let Some(server) = self.server(incoming.id) {
+        if let Some(server) = self.servers.get(incoming.id) {
             server.machine.terminate();
-            self.settle_server(incoming.id.slot);
+            self.servers.settle(incoming.id);
             self.reply_statelessly(incoming, incoming.flow, status, content);
         }
     }
@@ -328,7 +221,8 @@ impl Endpoint {
         self.send_back(WayBack::of(&via, flow), bytes);
     }
 
-    fn send_back(&mut self, WayBack { flow, listens_at, name }: WayBack, bytes: Bytes) {
+    fn send_back(&mut self, way_back: WayBack, bytes: Bytes) {
+        let (listens_at, WayBack { flow, name, .. }) = (way_back.listens_at(), way_back);
         let (flow, name) = match flow.is_reliable() && !self.is_open(&flow) {
             true => (Flow::new(flow.listener, flow.transport, listens_at), name.map(|name| *name)),
             false => (flow, None),
@@ -336,10 +230,10 @@ impl Endpoint {
         self.transmit(Located { flow, name, bytes }, None);
     }
 
-    pub(super) fn server_timeout(&mut self, now: Instant, slot: usize) {
-        let Some(server) = self.servers.get_mut(slot) else { return };
+    pub(super) fn server_timeout(&mut self, now: Instant, id: ServerId) {
+        let Some(server) = self.servers.get(id) else { return };
         let way_back = server.way_back.clone();
-        match (server.machine.handle_timeout(now, &self.settings), server.incoming(slot)) {
+        match (server.machine.handle_timeout(now, &self.settings), server.incoming()) {
             (Some(Alarm::Retransmit(bytes)), _) => {
                 self.tally.repeats_sent += 1;
                 self.send_back(way_back, bytes);
@@ -352,40 +246,6 @@ impl Endpoint {
             }
             _ => {}
         }
-        self.settle_server(slot);
-    }
-
-    fn server(&mut self, id: ServerId) -> Option<&mut Server> {
-        self.servers.get_mut(id.slot).map(Box::as_mut).filter(|server| server.serial == id.serial)
-    }
-
-    /// Brings the schedule and the tables in line with the machine's state.
-    fn settle_server(&mut self, slot: usize) {
-        let server = &mut self.servers[slot];
-        let (key, deadline) = (Key::Server(slot), server.machine.deadline());
-        if !server.is_lingering {
-            server.is_lingering = server.machine.is_lingering()
-                && deadline.is_some_and(|at| self.lingering.take(key, at));
-            let is_lingering = server.is_lingering;
-            self.schedule.update(key, &mut server.scheduled, deadline.filter(|_| !is_lingering));
-            if is_lingering {
-                let texts = [&mut server.request_key.text, &mut server.path.text];
-                for bytes in texts.into_iter().chain(server.machine.last_response()) {
-                    *bytes = self.lingering.keep(bytes);
-                }
-            }
-        }
-        if server.machine.is_terminated() {
-            let digest = self.servers.remove(slot).request_key.digest;
-            let entry = self.server_index.find_entry(digest.hash(), |it| it.1 as usize == slot);
-            entry.into_iter().for_each(|entry| _ = entry.remove());
-        }
-    }
-}
-
-impl Server {
-    fn incoming(&self, slot: usize) -> Option<Incoming> {
-        let id = ServerId { slot, serial: self.serial };
-        self.unanswered.clone().map(|request| Incoming { id, tag: self.tag, request })
+        self.servers.settle(id);
     }
 }

@@ -7,27 +7,23 @@ mod lingering;
 mod locate;
 mod outbound;
 mod search;
+mod servers;
 
 use std::collections::{HashMap, HashSet, VecDeque};
-use std::hash::RandomState;
 use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
-use hashbrown::HashTable;
 use rand::RngExt;
 use rand::rngs::StdRng;
-use slab::Slab;
 
 use self::backlog::Backlog;
 use self::lingering::Lingering;
 use self::locate::{Located, Locating, Waiting};
 pub(crate) use self::outbound::ClientKey;
+use self::outbound::{Client, Finished};
 pub(crate) use self::search::{Answer, Query, Service};
-use self::{
-    inbound::{Digest, Server},
-    outbound::Client,
-};
+use self::servers::Servers;
 use super::Settings;
 use super::flow::{ConnectionKey, Flow, Host};
 use super::link::{Branch, Command, Incoming, Input, Refused, Report};
@@ -97,33 +93,22 @@ pub(crate) struct Tally {
     pub shed: u64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Key {
-    Server(usize),
-    Client(ClientKey),
-}
-
 #[derive(Debug)]
 pub(crate) struct Endpoint {
     settings: Arc<Settings>,
     rng: StdRng,
-    /// Boxed, so that the table grows without holding everything up.
-    servers: Slab<Box<Server>>,
-    /// The slot of each server transaction, by the digest of its Call-ID, From tag and CSeq.
-    server_index: HashTable<(Digest, u32)>,
-    /// Makes those digests, so that no peer can aim at one place in the table.
-    digester: RandomState,
-    next_serial: u64,
+    servers: Servers,
     /// Keys the tags of responses that no transaction remembers.
     stateless_key: u64,
     clients: foldhash::HashMap<ClientKey, Box<Client>>,
+    schedule: Schedule<ClientKey>,
+    /// The client transactions that wait for Timer K, and those that wait for Timer M.
+    lingering: [Lingering<Finished>; 2],
     /// For each request that has failed over: the branch that its owner knows, and its present one.
     moved: HashMap<Branch, Branch>,
     lookups: HashMap<Query, Vec<Locating>>,
     /// The connections that we have heard from and that are still open.
     connections: HashSet<ConnectionKey>,
-    schedule: Schedule<Key>,
-    lingering: Lingering<Key>,
     outputs: VecDeque<Output>,
     /// What one role has sent to another.
     inner: VecDeque<(Flow, Bytes)>,
@@ -142,16 +127,13 @@ impl Endpoint {
             settings,
             stateless_key: rng.random(),
             rng,
-            servers: Slab::new(),
-            server_index: Default::default(),
-            digester: RandomState::new(),
-            next_serial: 0,
+            servers: Servers::default(),
             clients: Default::default(),
             moved: HashMap::new(),
             lookups: HashMap::new(),
             connections: HashSet::new(),
             schedule: Schedule::default(),
-            lingering: Lingering::default(),
+            lingering: Default::default(),
             outputs: VecDeque::new(),
             inner: VecDeque::new(),
             events: VecDeque::new(),
@@ -203,16 +185,18 @@ impl Endpoint {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        while let Some(key) = self.schedule.due(now).or_else(|| self.lingering.pop(now)) {
-            match key {
-                Key::Server(slot) => self.server_timeout(now, slot),
-                Key::Client(key) => self.client_timeout(now, key),
-            }
+        while let Some(id) = self.servers.due(now) {
+            self.server_timeout(now, id);
         }
+        while let Some(key) = self.schedule.due(now) {
+            self.client_timeout(now, key);
+        }
+        self.lingering.iter_mut().for_each(|lingering| lingering.expire(now));
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        earliest([self.schedule.next(), self.lingering.next()])
+        let [short, long] = self.lingering.each_ref().map(Lingering::next);
+        earliest([self.servers.next(), self.schedule.next(), short, long])
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {
@@ -237,7 +221,9 @@ impl Endpoint {
     }
 
     pub fn transactions(&self) -> usize {
-        self.servers.len() + self.clients.len()
+        self.servers.len()
+            + self.clients.len()
+            + self.lingering.iter().map(Lingering::len).sum::<usize>()
     }
 
     /// New work stops at the limit. Running calls may use as much again.

@@ -10,9 +10,10 @@ use smallvec::SmallVec;
 
 use super::locate::{Located, Locating, Waiting};
 use super::search::Search;
-use super::{Endpoint, Event, Key};
+use super::{Endpoint, Event};
 use crate::sip::Method;
 use crate::sip::dialog::Dialog;
+use crate::sip::flow::{Flow, Host};
 use crate::sip::head::Head;
 use crate::sip::link::{ActorId, Branch, Failure, Input, Outcome, Outgoing, Report, Tag};
 use crate::sip::message::Response;
@@ -59,7 +60,17 @@ pub(super) struct Client {
     /// The To tag of each 2xx, and the ACK that it was given.
     accepted: SmallVec<[(CompactString, Option<Located>); 1]>,
     scheduled: Option<Instant>,
-    is_lingering: bool,
+}
+
+/// What is kept of one that lingers. Its text is the To tag of an INVITE's 2xx, and then the ACK.
+#[derive(Debug)]
+pub(super) struct Finished {
+    method: Method,
+    provisionals: u32,
+    tag_len: usize,
+    /// As in [`Located`], for the ACK.
+    flow: Flow,
+    name: Option<Box<Host>>,
 }
 
 #[derive(Debug)]
@@ -90,7 +101,6 @@ impl Client {
             provisionals: 0,
             accepted: SmallVec::new(),
             scheduled: None,
-            is_lingering: false,
         })
     }
 }
@@ -227,6 +237,9 @@ impl Endpoint {
         let key = key
             .filter(|_| response.has_one_via())
             .map(|(branch, method)| ClientKey::of(branch, method));
+        if let Some(key) = key.filter(|key| !self.clients.contains_key(key)) {
+            self.revive(key.branch);
+        }
         let client = key
             .and_then(|key| self.clients.get_mut(&key))
             .filter(|client| response.is(client.method));
@@ -305,16 +318,13 @@ impl Endpoint {
     }
 
     pub(super) fn send_ack(&mut self, invite: Branch, fork: usize, ack: Located) {
-        if let Some(client) = self.clients.get_mut(&ClientKey::of(invite, Method::Invite))
-            && let Some((_, kept)) = client.accepted.get_mut(fork)
+        let key = ClientKey::of(invite, Method::Invite);
+        if let Some((_, kept)) = self.clients.get_mut(&key).and_then(|it| it.accepted.get_mut(fork))
         {
-            *kept = Some(Located {
-                bytes: self.lingering.keep(&ack.bytes),
-                name: ack.name.clone(),
-                ..ack
-            });
+            *kept = Some(ack.clone());
         }
         self.transmit(ack, None);
+        self.settle_client(key);
     }
 
     pub(super) fn client_timeout(&mut self, now: Instant, key: ClientKey) {
@@ -373,7 +383,7 @@ impl Endpoint {
 
     fn forget_client(&mut self, key: ClientKey) {
         let Some(mut client) = self.clients.remove(&key) else { return };
-        self.schedule.update(Key::Client(key), &mut client.scheduled, None);
+        self.schedule.update(key, &mut client.scheduled, None);
         if client.known_as != key.branch && !client.is_replaced {
             self.moved.remove(&client.known_as);
         }
@@ -381,19 +391,48 @@ impl Endpoint {
 
     /// Brings the schedule and the table in line with the machine's state.
     fn settle_client(&mut self, key: ClientKey) {
-        let Some(Client { sent: Some(sent), scheduled, is_lingering, .. }) =
-            self.clients.get_mut(&key).map(Box::as_mut)
-        else {
-            return;
+        let Some(client) = self.clients.get_mut(&key) else { return };
+        let Some(Sent { machine, last, .. }) = &client.sent else { return };
+        let (deadline, is_invite) = (machine.deadline(), client.method == Method::Invite);
+        let lingering = &mut self.lingering[usize::from(is_invite)];
+        let is_plain =
+            machine.is_lingering() && client.known_as == key.branch && !client.is_replaced;
+        // One that is forked, or whose ACK has yet to find its way, stays as it is.
+        let rest = match &client.accepted[..] {
+            [] if !is_invite => Some(("", last)),
+            [(tag, Some(ack))] => Some((tag.as_str(), ack)),
+            _ => None,
         };
-        if !*is_lingering {
-            let deadline = sent.machine.deadline();
-            *is_lingering = sent.machine.is_lingering()
-                && deadline.is_some_and(|at| self.lingering.take(Key::Client(key), at));
-            self.schedule.update(Key::Client(key), scheduled, deadline.filter(|_| !*is_lingering));
+        if let Some(until) = deadline.filter(|&at| is_plain && lingering.admits(at))
+            && let Some((tag, Located { flow, name, bytes })) = rest
+        {
+            let (method, provisionals) = (client.method, client.provisionals);
+            let (tag_len, flow, name) = (tag.len(), *flow, name.clone().map(Box::new));
+            let finished = Finished { method, provisionals, tag_len, flow, name };
+            lingering.push(key.branch.0, until, finished, &[tag.as_bytes(), bytes]);
+        } else if !machine.is_terminated() {
+            return self.schedule.update(key, &mut client.scheduled, deadline);
         }
-        if sent.machine.is_terminated() {
-            self.forget_client(key);
+        self.forget_client(key);
+    }
+
+    /// Brings back those with this branch that linger. Nothing else finds them.
+    #[cold]
+    fn revive(&mut self, branch: Branch) {
+        while let Some((until, finished, mut bytes)) =
+            self.lingering.iter_mut().find_map(|lingering| lingering.take(branch.0))
+        {
+            let Finished { method, provisionals, tag_len, flow, name } = finished;
+            let (key, is_invite) = (ClientKey::of(branch, method), method == Method::Invite);
+            let tag = CompactString::from_utf8_lossy(&bytes.split_to(tag_len));
+            let last = Located { flow, name: name.map(|name| *name), bytes };
+            let mut client = Client::new(method, None, branch);
+            client.provisionals = provisionals;
+            client.accepted.extend(is_invite.then(|| (tag, Some(last.clone()))));
+            let machine = ClientTransaction::lingering(is_invite, until);
+            client.sent = Some(Sent { machine, last, over_udp: None });
+            self.schedule.update(key, &mut client.scheduled, Some(until));
+            self.clients.insert(key, client);
         }
     }
 }

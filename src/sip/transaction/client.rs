@@ -72,6 +72,15 @@ impl ClientTransaction {
         Self { is_invite, reliable, state: State::Calling, interval: settings.t1, timers }
     }
 
+    /// One that [`Self::is_lingering`], made anew from its deadline.
+    pub fn lingering(is_invite: bool, until: Instant) -> Self {
+        let (state, timer) =
+            if is_invite { (State::Accepted, Timer::M) } else { (State::Completed, Timer::K) };
+        let mut timers = Timers::default();
+        timers.set(timer, until);
+        Self { is_invite, reliable: false, state, interval: Duration::ZERO, timers }
+    }
+
     pub fn handle_response(&mut self, now: Instant, settings: &Settings, status: u16) -> Reaction {
         match (self.state, self.is_invite) {
             (State::Calling | State::Proceeding, true) => {
@@ -173,9 +182,9 @@ impl ClientTransaction {
         self.state == State::Proceeding
     }
 
-    /// Whether nothing is left but one timer that cannot move.
+    /// Whether nothing is left but Timer M or Timer K.
     pub fn is_lingering(&self) -> bool {
-        matches!(self.state, State::Accepted | State::Completed)
+        self.state == State::Accepted || (self.state == State::Completed && !self.is_invite)
     }
 
     pub fn is_terminated(&self) -> bool {

@@ -64,9 +64,19 @@ impl ServerTransaction {
         }
     }
 
+    /// One that [`Self::is_lingering`], made anew from its deadline and its last response.
+    pub fn lingering(is_invite: bool, until: Instant, last: Bytes) -> Self {
+        let (state, timer) =
+            if is_invite { (State::Accepted, Timer::L) } else { (State::Completed, Timer::J) };
+        let (last, interval, mut timers) =
+            ((!is_invite).then_some(last), Duration::ZERO, Timers::default());
+        timers.set(timer, until);
+        Self { is_invite, reliable: false, state, last, interval, timers }
+    }
+
     /// The request came again. Returns the response to repeat.
-    pub fn handle_retransmission(&self) -> Option<Bytes> {
-        self.last.clone()
+    pub fn handle_retransmission(&self) -> Option<&Bytes> {
+        self.last.as_ref()
     }
 
     /// Returns whether the ACK was this transaction's own. One for a 2xx belongs to the dialog.
@@ -142,13 +152,13 @@ impl ServerTransaction {
         self.timers.next()
     }
 
-    /// Whether nothing is left but one timer that cannot move.
+    /// Whether nothing is left but Timer L or Timer J.
     pub fn is_lingering(&self) -> bool {
         self.state == State::Accepted || (self.state == State::Completed && !self.is_invite)
     }
 
-    pub fn last_response(&mut self) -> Option<&mut Bytes> {
-        self.last.as_mut()
+    pub fn is_invite(&self) -> bool {
+        self.is_invite
     }
 
     pub fn has_responded(&self) -> bool {
