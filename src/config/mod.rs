@@ -161,6 +161,12 @@ impl Config {
     }
 }
 
+/// Frees a directory that has been replaced.
+pub(crate) fn discard(directory: Arc<Directory>) {
+    drop(directory);
+    allocator::give_back();
+}
+
 /// One `[[group]]` table.
 pub(crate) fn group_to_toml(group: &Group) -> String {
     section::group::write(group)

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::temporary::Constituent;
 use super::{Rights, TimeLimit};
@@ -128,14 +128,9 @@ impl Members {
         }
     }
 
-    /// Has each ID that is spelt the same in many groups take up memory once.
-    pub(super) fn share_ids(&mut self, known: &mut HashSet<UserId>) {
-        for Member { id, .. } in &mut self.list {
-            match known.get(id) {
-                Some(other) if other.as_str() == id.as_str() => *id = other.clone(),
-                _ => drop(known.insert(id.clone())),
-            }
-        }
+    /// Puts an equal ID in the place of each.
+    pub fn swap_ids(&mut self, mut swap: impl FnMut(&mut UserId)) {
+        self.list.iter_mut().for_each(|member| swap(&mut member.id));
         *self = std::mem::take(&mut self.list).into();
     }
 

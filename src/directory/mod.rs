@@ -85,9 +85,7 @@ pub(crate) struct Directory {
 
 impl Directory {
     /// No ID may occur twice.
-    pub fn new(users: Vec<User>, mut groups: Vec<Group>, partners: Vec<Partner>) -> Self {
-        let mut ids = users.iter().map(|user| user.id.clone()).collect();
-        groups.iter_mut().for_each(|group| group.members.share_ids(&mut ids));
+    pub fn new(users: Vec<User>, groups: Vec<Group>, partners: Vec<Partner>) -> Self {
         let homes = partners.iter().enumerate();
         Self {
             home_index: homes

@@ -7,7 +7,7 @@ use tokio::sync::{Mutex, broadcast, mpsc, oneshot, watch};
 
 use super::observer::Events;
 use super::router::{Activity, GroupState, OrderError, RadioState, Router};
-use crate::config::Config;
+use crate::config::{self, Config};
 use crate::directory::Group;
 use crate::iwf::Wish;
 use crate::mcptt::identity::{GroupId, UserId};
@@ -30,7 +30,7 @@ pub(crate) struct Control {
     pub(super) events: Events,
     pub(super) metrics: Metrics,
     pub(super) media: Option<Monitor>,
-    /// The configuration that the server started with. The lock keeps reloads in order.
+    /// The settings that the server started with, and its present directory. The lock keeps reloads in order.
     pub(super) config: Arc<Mutex<Config>>,
 }
 
@@ -216,7 +216,7 @@ impl Control {
     /// Reads the files again, and takes their users and groups if all is well with them. Returns the
     /// warnings, among them any setting that has changed but needs a restart. Either outcome is logged.
     pub async fn reload(&self) -> Result<Vec<String>, OrderError> {
-        let running = self.config.lock().await;
+        let mut running = self.config.lock().await;
         let (started_with, span) = (running.clone(), tracing::Span::current());
         let loaded =
             tokio::task::spawn_blocking(move || span.in_scope(|| started_with.read_again()))
@@ -229,7 +229,10 @@ impl Control {
             OrderError::Invalid(error.to_string())
         })?;
         let (users, groups) = (directory.users().len(), directory.groups().len());
+        let former = std::mem::replace(&mut running.directory, directory.clone());
         self.ask(|router, now| router.reload(now, directory)).await?;
+        // Freeing a large one would hold up signalling.
+        let _ = tokio::task::spawn_blocking(|| config::discard(former)).await;
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         tracing::info!(users, groups, "reloaded");
         Ok(warnings)
@@ -238,4 +241,22 @@ impl Control {
 
 fn no_call() -> OrderError {
     OrderError::NotFound("no call has this ID, or it is too long ago".to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Server;
+
+    #[tokio::test]
+    async fn a_reload_frees_the_directory_that_it_replaces() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "[sip]\nlisten = '127.0.0.1:0'\n[media]\nplane = 'none'").unwrap();
+        let config = Config::load(&[&file]).unwrap();
+        let first = Arc::downgrade(&config.directory);
+        let server = Server::start(config).await.unwrap();
+        assert!(first.upgrade().is_some());
+        server.control().reload().await.unwrap();
+        assert!(first.upgrade().is_none());
+    }
 }

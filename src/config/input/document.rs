@@ -1,5 +1,6 @@
 //! From TOML, as people type it, to a layer.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use toml::de::{DeTable, DeValue};
@@ -39,13 +40,15 @@ fn next_entry(text: &str, from: usize) -> Option<usize> {
 ///
 /// This has to precede parsing: `True` is not TOML, and `[[Group.Members]]` has to find the
 /// `[[group]]` above it.
-fn fold_bare_words(typed: &str) -> String {
-    let mut text = typed.to_owned();
-    for token in toml_parser::Source::new(typed).lex() {
-        if token.kind() == TokenKind::Atom
-            && let Some(word) = text.get_mut(token.span().start()..token.span().end())
+fn fold_bare_words(typed: &str) -> Cow<'_, str> {
+    let mut text = Cow::Borrowed(typed);
+    for token in toml_parser::Source::new(typed).lex().filter(|it| it.kind() == TokenKind::Atom) {
+        let span = token.span().start()..token.span().end();
+        if typed
+            .get(span.clone())
+            .is_some_and(|word| word.contains(|c: char| c.is_ascii_uppercase()))
         {
-            word.make_ascii_lowercase();
+            text.to_mut()[span].make_ascii_lowercase();
         }
     }
     text

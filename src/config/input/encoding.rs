@@ -1,5 +1,7 @@
 //! From the bytes that an editor saved to text.
 
+use std::borrow::Cow;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::mcptt::xml::declared_encoding;
@@ -8,7 +10,7 @@ use crate::sip::syntax::Shown;
 /// Decodes UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark.
 ///
 /// What does not fit the encoding becomes U+FFFD, which is later refused unless it is in a comment.
-pub(in crate::config) fn decode(bytes: &[u8]) -> String {
+pub(in crate::config) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     decode_as(guess(bytes), bytes)
 }
 
@@ -32,15 +34,15 @@ pub(super) fn decode_xml(bytes: &[u8], charset: Option<&str>) -> Result<String, 
         true => {
             Err("this is not text in UTF-8, UTF-16 or a code page; save it as UTF-8".to_owned())
         }
-        false => Ok(text),
+        false => Ok(text.into_owned()),
     }
 }
 
-fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> String {
+fn decode_as<'a>(encoding: &'static Encoding, bytes: &'a [u8]) -> Cow<'a, str> {
     let (text, encoding, _) = encoding.decode(bytes);
     // Windows-1252 leaves five bytes unassigned, and they decode to control characters.
     let is_unassigned = |c| encoding == WINDOWS_1252 && matches!(c, '\u{80}'..='\u{9f}');
-    text.replace(is_unassigned, "\u{fffd}")
+    if text.is_ascii() { text } else { text.replace(is_unassigned, "\u{fffd}").into() }
 }
 
 /// The encoding of a file that has no byte-order mark.

@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::error::{ConfigError, Place, Result, all};
-use crate::sip::syntax::Shown;
+use crate::sip::syntax::{Shown, holds_for_all};
 
 #[derive(Debug, Clone)]
 pub(super) struct Node {
@@ -122,7 +122,10 @@ impl Lines {
 
 /// Makes text what it looks like: every kind of space a plain one, every line end a line feed, and
 /// the invisible marks that come along with pasted text gone.
-fn plain(text: &str) -> String {
+fn plain(text: &str) -> Cow<'_, str> {
+    if holds_for_all(text.bytes(), |byte| matches!(byte, b' '..=b'~') | (byte == b'\n')) {
+        return text.into();
+    }
     let visible = |c: char| match c {
         '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}' => None,
         '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => None,

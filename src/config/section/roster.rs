@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{group, partner, user};
 use crate::config::Config;
@@ -12,7 +12,7 @@ use crate::config::input::group_document::Document;
 use crate::config::input::{Node, Value};
 use crate::directory::temporary::{Homed, Parents};
 use crate::directory::{Directory, Group, Partner, User};
-use crate::mcptt::identity::Identity;
+use crate::mcptt::identity::{Identity, UserId};
 
 /// Each user and group comes with the table that defined it, for the sake of errors.
 #[derive(Default)]
@@ -22,6 +22,8 @@ pub(super) struct Roster<'a> {
     partners: Vec<Partner>,
     /// Users, groups and partners share one space of IDs.
     ids: HashMap<Identity, (&'static str, &'a Node)>,
+    /// One copy of each user's ID, so that it takes up memory once however many groups list it.
+    user_ids: HashSet<UserId>,
     ignored: Vec<String>,
 }
 
@@ -51,7 +53,8 @@ impl<'a> Roster<'a> {
     }
 
     fn add_user(&mut self, node: &'a Node) -> Result<()> {
-        let user = user::read(node)?;
+        let mut user = user::read(node)?;
+        self.share(&mut user.id);
         self.claim(&user.id, "user", node, "id")?;
         if let Some(public_id) = user.account.public_id.as_ref().filter(|id| **id != user.id.0) {
             self.claim(public_id, "user's public identity", node, "public_id")?;
@@ -63,12 +66,20 @@ impl<'a> Roster<'a> {
     fn add_group(
         &mut self,
         node: &'a Node,
-        (group, warning): (Group, Option<String>),
+        (mut group, warning): (Group, Option<String>),
     ) -> Result<()> {
         self.claim(&group.id, "group", node, "id")?;
+        group.members.swap_ids(|id| self.share(id));
         self.groups.push((group, node));
         self.ignored.extend(warning);
         Ok(())
+    }
+
+    fn share(&mut self, id: &mut UserId) {
+        match self.user_ids.get(id) {
+            Some(other) if other.as_str() == id.as_str() => *id = other.clone(),
+            _ => drop(self.user_ids.insert(id.clone())),
+        }
     }
 
     fn claim(
