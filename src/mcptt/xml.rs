@@ -47,6 +47,7 @@ impl Element {
         plain::read(text, max_elements).map_or_else(|| Self::read_any(text, max_elements), Ok)
     }
 
+    #[cold]
     fn read_any(text: &str, max_elements: usize) -> Result<Self, (usize, String)> {
         let mut reader = NsReader::from_str(text);
         let mut tree = Tree { max_elements, ..Tree::default() };

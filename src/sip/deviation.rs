@@ -31,6 +31,7 @@ pub(crate) struct Deviation {
 pub(crate) struct Deviations(Vec<Deviation>);
 
 impl Deviations {
+    #[cold]
     pub fn note(&mut self, rule: &'static Rule, detail: impl Into<String>) {
         if self.0.iter().all(|noted| noted.rule != rule) {
             self.0.push(Deviation { rule, detail: detail.into() });

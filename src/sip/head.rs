@@ -135,6 +135,7 @@ impl Head {
         Some(Self { text, start_line, fields, names, lines })
     }
 
+    #[cold]
     fn read_any(bytes: Bytes, deviations: &mut Deviations) -> Self {
         let text = single_lines(bytes, deviations);
         let mut fields = Vec::with_capacity(USUAL_HEADERS);

@@ -27,6 +27,7 @@ pub(crate) struct Grounds {
 }
 
 impl Refusal {
+    #[cold]
     pub fn new(status: u16, clause: &'static str, cause: impl Into<Cow<'static, str>>) -> Self {
         let (cause, extra) = (cause.into(), Content::default());
         Self(Box::new(Grounds { status, warning: None, clause, cause, extra, is_explained: false }))

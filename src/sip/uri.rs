@@ -104,6 +104,7 @@ impl<'a> Uri<'a> {
         rest.is_empty().then_some(Self { text, scheme, user, host, port, params, headers: "" })
     }
 
+    #[inline(never)]
     fn parse_any(text: &'a str) -> Result<Self, UriError> {
         let (scheme, rest) =
             cut_scheme(text).filter(|(_, rest)| !rest.is_empty()).ok_or(UriError::Scheme)?;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rand::RngExt;
 
-use super::established::{Timer, terminated};
+use super::established::Timer;
 use super::{Established, has_sdp};
 use crate::sip::body::{Body, SDP};
 use crate::sip::event::End;
@@ -154,7 +154,7 @@ impl Established {
     /// A re-INVITE is not cancelled: its owner is about to settle it either way.
     pub(super) fn handle_cancel(&mut self, io: &mut Io, invite: ServerId) {
         if self.answering.as_ref().is_some_and(|answering| answering.invite.id == invite) {
-            self.close(io, &terminated("the INVITE was cancelled"), Some((End::Cancelled, None)));
+            self.close_for_peer(io, End::Cancelled, None);
         }
     }
 }

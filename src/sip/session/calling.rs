@@ -269,10 +269,12 @@ impl Calling {
     }
 
     fn drop_offer(&mut self, io: &mut Io) {
-        self.settle_offer(
-            io,
-            Err(Refusal::new(487, "RFC 3261 12.3", "the early dialog has ended")),
-        );
+        if self.offer_in.is_some() {
+            self.settle_offer(
+                io,
+                Err(Refusal::new(487, "RFC 3261 12.3", "the early dialog has ended")),
+            );
+        }
     }
 
     fn end(&mut self, io: &mut Io, event: Event) -> Session {

@@ -156,11 +156,7 @@ impl Established {
         match incoming.method {
             Some(Method::Bye) => {
                 io.reply(incoming, 200, &Content::default());
-                self.close(
-                    io,
-                    &terminated("the dialog has ended"),
-                    Some((End::Bye, Some(incoming.request.clone()))),
-                );
+                self.close_for_peer(io, End::Bye, Some(incoming.request.clone()));
             }
             _ if !self.is_open() => {
                 return Err(Refusal::new(481, "RFC 3261 15.1.1", "the session has ended"));
@@ -323,8 +319,9 @@ impl Established {
         if !self.is_open() {
             return;
         }
-        if self.answering.is_some() {
-            self.close(io, refusal, None);
+        if let Some(answering) = self.answering.take() {
+            io.refuse(&answering.invite, refusal);
+            self.close(io);
         } else {
             self.stop_everything_but_repeats(io);
             self.life = Life::Closing(Box::new(farewell));
@@ -353,29 +350,23 @@ impl Established {
         self.life = Life::Closed(Some(bye));
     }
 
-    /// Ends the session without a BYE of ours. An INVITE that is still open gets `refusal`.
-    pub(super) fn close(
-        &mut self,
-        io: &mut Io,
-        refusal: &Refusal,
-        end: Option<(End, Option<Arc<Request>>)>,
-    ) {
+    /// The peer has sent BYE or CANCEL. It asked for this itself, so a 487 is no refusal to be logged.
+    pub(super) fn close_for_peer(&mut self, io: &mut Io, end: End, bye: Option<Arc<Request>>) {
         if let Some(answering) = self.answering.take() {
-            match end {
-                // The peer asked for this itself, so it is no refusal to be logged.
-                Some(_) => io.reply(
-                    &answering.invite,
-                    refusal.status,
-                    &refusal.content(&io.settings.domain),
-                ),
-                None => io.refuse(&answering.invite, refusal),
-            }
+            let cause =
+                if end == End::Bye { "the dialog has ended" } else { "the INVITE was cancelled" };
+            io.reply(&answering.invite, 487, &terminated(cause).content(&io.settings.domain));
         }
-        self.stop_everything_but_repeats(io);
-        self.unacknowledged.clear();
-        if let Some((end, bye)) = end.filter(|_| self.is_open()) {
+        if self.is_open() {
             io.emit(self.tag, Event::Ended(end, bye));
         }
+        self.close(io);
+    }
+
+    /// Ends the session without a BYE of ours.
+    fn close(&mut self, io: &mut Io) {
+        self.stop_everything_but_repeats(io);
+        self.unacknowledged.clear();
         if !matches!(self.life, Life::Closed(_)) {
             self.life = Life::Closed(None);
         }
@@ -413,7 +404,7 @@ impl Established {
     }
 }
 
-pub(super) fn terminated(cause: &'static str) -> Refusal {
+fn terminated(cause: &'static str) -> Refusal {
     Refusal::new(487, "RFC 3261 21.4.25", cause)
 }
 
