@@ -213,13 +213,23 @@ pub struct Reservation {
     pub signalling_address: IpAddr,
     /// Where their SIP messages come from or go to, unless that is known only by name.
     pub signalling_peer: Option<SocketAddr>,
-    /// Their addresses for speech and for floor control. An invitee's come only with the answer.
-    pub remote: [Option<SocketAddr>; 2],
+    /// Their addresses for speech and for floor control.
+    pub(crate) remote: [Option<SocketAddr>; 2],
     /// They are another role of this server, and so may name its own media ports.
     pub(crate) is_inner: bool,
 }
 
 impl Reservation {
+    /// Where they want speech, if they have called. An invitee's address comes only with the answer.
+    pub fn speech_address(&self) -> Option<SocketAddr> {
+        self.remote[0]
+    }
+
+    /// The same for floor control.
+    pub fn floor_address(&self) -> Option<SocketAddr> {
+        self.remote[1]
+    }
+
     pub(crate) fn new(id: ParticipantId, signalling: Addresses, sdp: Option<&Description>) -> Self {
         Self {
             participant: id,
@@ -284,6 +294,8 @@ pub enum FloorEvent {
     Inactive,
     /// The controller of a merged call does not answer. Call control splits the call.
     ControllerSilent,
+    /// An internal error has ended the call's media. The call is released, and counted as a panic.
+    Failed,
 }
 
 /// The way back to one call, from any thread. Events for a call that is over are ignored.

@@ -22,7 +22,7 @@ use crate::floor::arbiter::{self, Arbiter, Output};
 use crate::floor::bridge::{ControlSink, End, Voice};
 use crate::floor::packet::{Kind, Message};
 use crate::floor::{
-    CallPriority, CallSetup, EventSink, FloorStatus, Grant, Participant, ParticipantId,
+    CallPriority, CallSetup, EventSink, FloorEvent, FloorStatus, Grant, Participant, ParticipantId,
 };
 use crate::sip::timer::earliest;
 
@@ -239,6 +239,12 @@ impl Call {
         (self.arbiter, self.playout) = (None, None);
         self.legs.clear();
         self.fanouts.clear();
+    }
+
+    /// After a panic. Call control hears of it, and ends the call.
+    pub fn fail(&mut self) {
+        self.release();
+        self.events.send(FloorEvent::Failed);
     }
 
     /// The participant turns out to be at another address than their SDP said.

@@ -64,7 +64,8 @@ impl Settings {
     fn addresses_for(&self, reservation: &Reservation) -> (IpAddr, IpAddr) {
         let usual = self.address.unwrap_or(reservation.signalling_address);
         // A peer may signal over one IP version and offer media on the other.
-        let other_version = reservation.remote[0]
+        let other_version = reservation
+            .speech_address()
             .filter(|remote| remote.is_ipv4() != usual.is_ipv4())
             .and_then(|remote| {
                 let bound = self.sip.iter().map(SocketAddr::ip).filter(|ip| !ip.is_unspecified());

@@ -193,7 +193,7 @@ impl FloorSession for Session {
             .or_insert_with(|| Held { port: port.clone(), peers: HashMap::default() });
         *held.peers.entry(peer).or_default() += 1;
         port.routes().insert((self.call.number, id), self.call.clone(), peer.map(|peer| peer.ip()));
-        if reservation.remote[0].is_none() {
+        if reservation.speech_address().is_none() {
             port.routes().expect((self.call.number, id));
         }
         let speech_port = port.address.port();

@@ -113,7 +113,7 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// A panic silences one call, and no other.
+    /// A panic ends one call, and no other.
     fn act<T>(
         &mut self,
         now: Instant,
@@ -122,7 +122,7 @@ impl<'a> Worker<'a> {
     ) -> Option<T> {
         self.shared.with_call(now, call, |call| {
             let outcome = catch_unwind(AssertUnwindSafe(|| act(call, &mut self.sockets)));
-            outcome.map_err(|_| call.release()).ok()
+            outcome.map_err(|_| call.fail()).ok()
         })
     }
 

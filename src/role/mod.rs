@@ -21,6 +21,9 @@ use crate::observe::{About, CallStatus, Note, Report};
 use crate::sip::agent::Agent;
 use crate::sip::link::{Input, ServerId, Tag};
 
+/// What the peers of a call are told after a panic.
+pub(crate) const INTERNAL_ERROR: &str = "an internal error has ended the call";
+
 /// What an actor is sent.
 pub(crate) enum Mail {
     /// A request outside any dialog.

@@ -13,14 +13,12 @@ use slab::Slab;
 
 use crate::directory::facts::Fact;
 use crate::mcptt::identity::{GroupId, UserId};
-use crate::role::{Actor, Mail, News};
+use crate::role::{Actor, INTERNAL_ERROR, Mail, News};
 use crate::sip::link::{ActorId, Command};
 use crate::sip::timer::Schedule;
 
 /// Past this much waiting mail, an actor is sent nothing that its peers can repeat.
 pub(super) const MAILBOX: usize = 4096;
-/// What the peers of an actor that has panicked are told.
-pub(super) const INTERNAL_ERROR: &str = "an internal error has ended the call";
 
 #[derive(Default)]
 pub(super) struct Actors {

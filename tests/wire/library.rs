@@ -40,7 +40,10 @@ impl FloorControl for Plane {
 }
 
 impl FloorSession for Session {
-    fn reserve(&mut self, _: Instant, _: &Reservation) -> Result<LocalMedia, MediaError> {
+    fn reserve(&mut self, _: Instant, wanted: &Reservation) -> Result<LocalMedia, MediaError> {
+        let ports =
+            [wanted.speech_address(), wanted.floor_address()].map(|it| it.map(|it| it.port()));
+        assert!(matches!(ports, [None, None] | [Some(6000), Some(6002)]), "{ports:?}");
         Ok(LocalMedia::new(Ipv4Addr::new(127, 0, 0, 7).into(), 7000, 7002))
     }
 
@@ -133,7 +136,7 @@ async fn a_port_in_use_is_an_error_that_names_the_setting() {
 /// The panic comes from the plane, since the server has no way to provoke one.
 #[tokio::test]
 async fn a_panic_releases_its_own_call_alone_and_is_counted() {
-    let ([mut bob, mut carol], (plane, _calls)) = ([LOCALHOST; 2].map(Peer::udp), channel());
+    let ([mut bob, mut carol], (plane, calls)) = ([LOCALHOST; 2].map(Peer::udp), channel());
     let config = config(LOCALHOST, "[http]\nlisten = '127.0.0.1:0'", &bob.uri())
         .replace("bob@example.org']", "bob@example.org', { id = 'sip:jinx@example.org' }]")
         + &group("fire", "carol", &carol.uri());
@@ -170,6 +173,14 @@ async fn a_panic_releases_its_own_call_alone_and_is_counted() {
         hang_up(&mut other, &others_ok, &mut carol);
         let ok = call(&mut alice, &mut bob);
         hang_up(&mut alice, &ok, &mut bob);
+
+        // A panic on a thread of the plane's own.
+        call(&mut alice, &mut bob);
+        assert!(calls.try_iter().last().unwrap().events.send(FloorEvent::Failed));
+        for member in [&mut alice, &mut bob] {
+            assert!(member.grant("BYE").header("Reason").contains("internal error"));
+        }
+        assert!(http.ask("GET /metrics").text().contains("\nmcpttd_panics_total 2\n"));
     });
     peers.await.unwrap();
 }

@@ -21,6 +21,7 @@ use crate::mcptt::identity::{Identity, UserId};
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::sdp::Speech;
 use crate::observe::{CallStatus, Note, ParticipantState, What};
+use crate::role::INTERNAL_ERROR;
 use crate::sip::event::Event;
 use crate::sip::link::Tag;
 use crate::sip::refusal::Refusal;
@@ -205,6 +206,7 @@ impl Call {
                 }
             }
             FloorEvent::ControllerSilent => self.handle_silent_controller(home),
+            FloorEvent::Failed => self.release(home, INTERNAL_ERROR),
             FloorEvent::Inactive if self.kind == CallKind::Chat => {}
             FloorEvent::Inactive => self.release(home, release::INACTIVITY),
         }

@@ -19,6 +19,7 @@ use crate::floor::{FloorEvent, FloorStatus};
 use crate::mcptt::info::{Info, SessionType};
 use crate::mcptt::warning::NO_CONFERENCE_EVENTS;
 use crate::observe::{CallStatus, Note, ParticipantState, What};
+use crate::role::INTERNAL_ERROR;
 use crate::sip::Method;
 use crate::sip::agent::Agent;
 use crate::sip::event::Event;
@@ -177,6 +178,7 @@ impl Call {
     fn handle_floor_event(&mut self, agent: &mut Agent, event: FloorEvent) {
         match event {
             FloorEvent::Inactive => self.release(agent, "nobody has talked for the hang time (T4)"),
+            FloorEvent::Failed => self.release(agent, INTERNAL_ERROR),
             FloorEvent::ControllerSilent => {}
             FloorEvent::Talker(talker) => {
                 match self.legs.iter().position(|leg| Some(leg.stream.id) == talker) {

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::ops::RangeInclusive;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use rand::SeedableRng;
@@ -11,8 +12,8 @@ use rand::rngs::StdRng;
 use super::{no_events, rtp};
 use crate::floor::packet::{Kind, Message};
 use crate::floor::{
-    CallKind, CallSetup, FloorControl, FloorSession, LocalMedia, MediaError, Participant,
-    ParticipantId, Reservation, arbiter,
+    CallKind, CallSetup, EventSink, FloorControl, FloorEvent, FloorSession, LocalMedia, MediaError,
+    Participant, ParticipantId, Reservation, arbiter,
 };
 use crate::media::{Relay, Settings, lock};
 
@@ -389,4 +390,22 @@ fn a_request_that_waits_for_the_caller_is_outdated_by_a_release() {
     call.answered(now, calling.id);
     caller.send_floor(Kind::Request);
     assert_eq!([&caller, &callee].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
+}
+
+#[test]
+fn a_panic_on_the_media_thread_is_reported_to_its_call_and_harms_no_other() {
+    let (site, (sender, events)) = (Site::new(97, 20000..=20099, false), mpsc::channel());
+    let sink = EventSink(Arc::new(move |event| {
+        assert!(!matches!(event, FloorEvent::Talker(_)), "this sink has a bug");
+        sender.send(event).is_ok()
+    }));
+    let jinxed = site.relay.open(&CallSetup::usual(CallKind::Prearranged), sink).unwrap();
+    let calls = [jinxed, site.open()]
+        .map(|mut call| ([1, 2].map(|n| site.join(&mut *call, n, |_, _| {})), call));
+    let [([jinx, _], _), ([talker, listener], _)] = &calls;
+    jinx.send_floor(Kind::Request);
+    assert_eq!(events.recv_timeout(Duration::from_secs(20)), Ok(FloorEvent::Failed));
+    talker.take_the_floor();
+    talker.speak(7);
+    assert_eq!(listener.next_speech(), 7);
 }

@@ -24,16 +24,17 @@ pub(crate) use self::orders::{Activity, GroupState, OrderError};
 use self::patching::Patchwork;
 pub(crate) use self::radios::RadioState;
 use self::requests::{mailbox_full, shutting_down};
-use super::actors::{Actors, Done, INTERNAL_ERROR, Turn};
+use super::actors::{Actors, Done, Turn};
 use super::groups::Groups;
 use super::observer::{Events, Observer};
 use super::saving::Saving;
+use crate::floor::FloorEvent;
 use crate::floor::bridge::Tidings;
 use crate::mcptt::identity::GroupId;
 use crate::mcptt::info;
 use crate::observe::{FloorPacket, Journal};
 use crate::participating::Gate;
-use crate::role::{Context, Inbound, Mail, News, Order};
+use crate::role::{Context, INTERNAL_ERROR, Inbound, Mail, News, Order};
 use crate::sip::endpoint::{Arrival, Endpoint, Event, Output, is_keep_alive};
 use crate::sip::flow::InnerEnd;
 use crate::sip::link::{Command, Input, ServerId, Tag};
@@ -124,6 +125,10 @@ impl Router {
 
     /// A full mailbox drops it. The plane repeats T4, and the next talker puts the talker right.
     pub fn handle_floor_event(&mut self, name: Tag, tidings: Tidings) {
+        if matches!(tidings, Tidings::Floor(FloorEvent::Failed)) {
+            tracing::error!("a call's media has failed, and the call is released");
+            self.observer.with_journal(|journal| journal.metrics.count_panic());
+        }
         let mail = match tidings {
             Tidings::Floor(event) => Mail::Floor(name, event),
             Tidings::Control(end, datagram) => Mail::Control(name, end, datagram),

@@ -152,6 +152,7 @@ fn describe(output: &Output) -> Option<String> {
         Output::Event(FloorEvent::Talker(_)) => return None,
         Output::Event(FloorEvent::Inactive) => return Some("inactive".to_owned()),
         Output::Event(FloorEvent::ControllerSilent) => return Some("silent".to_owned()),
+        Output::Event(FloorEvent::Failed) => panic!("only the relay reports a failure"),
         Output::DiscardSpeech => return Some("discard".to_owned()),
     };
     let detail = match message {
