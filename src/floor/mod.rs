@@ -76,7 +76,8 @@ pub trait FloorSession: Send {
     /// Lets a participant in, now that both sides' SDP is known.
     fn add(&mut self, now: Instant, participant: &Participant) -> Grant;
 
-    /// The SDP answer has left for a participant whose [`Grant::holds_messages`].
+    /// For a participant whose [`Grant::holds_messages`]: any SDP answer has left, and so all who were
+    /// to be added along with them have been.
     fn answered(&mut self, now: Instant, participant: ParticipantId) {
         let _ = (now, participant);
     }

@@ -27,7 +27,7 @@ pub(crate) struct Media {
     codec: Codec,
     queues: bool,
     reserved: u64,
-    /// Whose SDP answer is on its way out, each with the time by which it will have left.
+    /// Whose floor control is held back, each with the time by which any SDP answer will have left.
     answering: VecDeque<(Instant, ParticipantId)>,
     /// The time of the last step, for a release that has no other.
     now: Instant,
@@ -233,9 +233,6 @@ impl Stream {
     pub fn join_and_answer(&mut self, media: &mut Media, terms: Terms) -> Option<Part> {
         let request = self.floor_request(terms);
         let grant = self.add(media, request, terms, true);
-        if grant.holds_messages {
-            media.answering.push_back((media.now + NEXT_TURN, self.id));
-        }
         self.answer(media, request, grant)
     }
 
@@ -286,9 +283,13 @@ impl Stream {
     ) -> Grant {
         self.is_added = true;
         let participant = self.participant(media, request, terms);
-        participant.map_or_else(Grant::default, |participant| {
+        let grant = participant.map_or_else(Grant::default, |participant| {
             media.session.add(media.now, &Participant { awaits_answer, ..participant })
-        })
+        });
+        if grant.holds_messages {
+            media.answering.push_back((media.now + NEXT_TURN, self.id));
+        }
+        grant
     }
 
     fn update(&self, media: &mut Media, request: Option<FloorRequest>) -> Grant {

@@ -27,6 +27,8 @@ use crate::floor::{
 use crate::sip::timer::earliest;
 
 const MESSAGES_PER_DATAGRAM: usize = 4;
+/// How many datagrams of the first to answer wait for the caller.
+const MOST_WAITING: usize = 16;
 
 pub(super) struct Call {
     id: Arc<str>,
@@ -42,8 +44,9 @@ pub(super) struct Call {
     events: EventSink,
     /// Set for a bridge.
     junction: Option<Junction>,
-    /// Floor control that has overtaken its SDP and waits for a second participant, and since when.
-    early: Vec<(Instant, ParticipantId, Bytes)>,
+    /// The first to answer is added just before the caller is. What they send meanwhile waits here,
+    /// since they would be denied the floor for being alone.
+    first: Option<(ParticipantId, Vec<Bytes>)>,
 }
 
 #[derive(Debug)]
@@ -100,7 +103,7 @@ impl Call {
             playout: None,
             events,
             junction: None,
-            early: Vec::new(),
+            first: None,
         }
     }
 
@@ -157,7 +160,24 @@ impl Call {
         let admit = if is_new { Arbiter::add } else { Arbiter::change };
         let grant = self.arbiter.as_mut().map(|arbiter| admit(arbiter, now, participant));
         self.handle_timeout(now, wire);
-        grant.unwrap_or_default()
+        let is_first = is_new && self.legs.len() == 1 && !participant.is_initiator;
+        match grant {
+            Some(grant) if is_first => {
+                self.first = Some((participant.id, Vec::new()));
+                Grant { holds_messages: true, ..grant }
+            }
+            grant => {
+                self.hear_first(now, wire);
+                grant.unwrap_or_default()
+            }
+        }
+    }
+
+    fn hear_first(&mut self, now: Instant, wire: &mut impl Wire) {
+        let Some((id, datagrams)) = self.first.take() else { return };
+        for bytes in datagrams {
+            let _ = self.handle_packet(now, wire, id, Channel::Floor, &bytes);
+        }
     }
 
     #[cfg(any(test, feature = "internals"))]
@@ -165,27 +185,9 @@ impl Call {
         self.arbiter.is_some()
     }
 
-    /// A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
-    ///
-    /// The first to answer is added just before the caller is. What it has sent waits for that, since it
-    /// would be denied the floor for being alone. Anything that it sends meanwhile outdates what waits.
-    pub fn handle_early(
-        &mut self,
-        now: Instant,
-        wire: &mut impl Wire,
-        id: ParticipantId,
-        datagrams: Vec<Bytes>,
-    ) {
-        self.early.retain(|(at, ..)| *at == now);
-        self.early.extend(datagrams.into_iter().map(|bytes| (now, id, bytes)));
-        if self.junction.is_some() || self.legs.len() > 1 {
-            for (_, id, bytes) in std::mem::take(&mut self.early) {
-                let _ = self.handle_packet(now, wire, id, Channel::Floor, &bytes);
-            }
-        }
-    }
-
-    pub fn send_held(&mut self, wire: &mut impl Wire, id: ParticipantId) {
+    /// The step in which the participant was added is over.
+    pub fn send_held(&mut self, now: Instant, wire: &mut impl Wire, id: ParticipantId) {
+        self.hear_first(now, wire);
         self.arbiter.iter_mut().for_each(|arbiter| arbiter.send_held(id));
         self.flush(wire);
     }
@@ -276,8 +278,13 @@ impl Call {
         id: ParticipantId,
         bytes: &[u8],
     ) -> Result<(), Loss> {
+        if let Some((_, waiting)) = self.first.as_mut().filter(|(first, _)| *first == id) {
+            let has_room = waiting.len() < MOST_WAITING;
+            return has_room
+                .then(|| waiting.push(Bytes::copy_from_slice(bytes)))
+                .ok_or(Loss::Flood);
+        }
         self.legs.get_mut(&id).ok_or(Loss::Stranger)?.spend_allowance(now)?;
-        self.early.retain(|(_, sender, _)| *sender != id);
         if let Some(junction) = &mut self.junction {
             Message::read_all(bytes).map(drop).ok_or(Loss::Malformed)?;
             let channel = |id| self.legs.get(&id).and_then(|leg| Some((leg, leg.addresses[1]?)));

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::call::Call;
 use super::lock;
 use super::relay::{Shared, SharedCall};
-use super::wire::{Port, Sockets};
+use super::wire::{Channel, Port, Sockets};
 use crate::floor::{
     CallPriority, FloorSession, FloorStatus, Grant, LocalMedia, MediaError, Participant,
     ParticipantId, Reservation, Talk,
@@ -140,8 +140,11 @@ impl Session {
         // Under one lock, so that the reply to what the admission sends cannot overtake what came early.
         self.with_call(now, |call, wire| {
             let grant = call.admit(now, wire, participant, port.clone(), addresses);
+            // A peer may send floor control as soon as it has sent its SDP, which takes longer to get here.
             let early = port.routes().take_early((self.call.number, id));
-            call.handle_early(now, wire, id, early);
+            for bytes in early {
+                let _ = call.handle_packet(now, wire, id, Channel::Floor, &bytes);
+            }
             grant
         })
     }
@@ -210,7 +213,7 @@ impl FloorSession for Session {
     }
 
     fn answered(&mut self, now: Instant, participant: ParticipantId) {
-        self.with_call(now, |call, wire| call.send_held(wire, participant));
+        self.with_call(now, |call, wire| call.send_held(now, wire, participant));
     }
 
     fn change(&mut self, now: Instant, participant: &Participant) -> Grant {

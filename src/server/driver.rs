@@ -50,6 +50,8 @@ pub(super) struct Driver {
     gms: Option<xcap::Client>,
     alarm: Pin<Box<Sleep>>,
     stop_by: Option<Instant>,
+    /// How many messages have been read since the sockets were last seen empty.
+    unbroken: usize,
 }
 
 impl Driver {
@@ -62,7 +64,18 @@ impl Driver {
         inputs: Inputs,
     ) -> Self {
         let (write, alarm) = (JoinSet::new(), Box::pin(sleep(LONGEST_SLEEP)));
-        Self { router, sockets, inputs, store, write, written, gms, alarm, stop_by: None }
+        Self {
+            router,
+            sockets,
+            inputs,
+            store,
+            write,
+            written,
+            gms,
+            alarm,
+            stop_by: None,
+            unbroken: 0,
+        }
     }
 
     pub async fn run(mut self) {
@@ -80,8 +93,11 @@ impl Driver {
             }
             let may_have_more = self.take_inputs(cx, now);
             // Once the budget is spent, a full socket looks like an empty one.
-            let has_backlog =
-                self.router.handle_backlog(now, may_have_more || !coop::has_budget_remaining());
+            if !may_have_more && coop::has_budget_remaining() {
+                self.unbroken = 0;
+            }
+            // A batch that is only slow is no overload, and must not change the order of a few requests.
+            let has_backlog = self.router.handle_backlog(now, self.unbroken >= BATCH);
             let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
             self.router.run_ready(now);
@@ -119,6 +135,7 @@ impl Driver {
         }
         for _ in 0..BATCH {
             let Poll::Ready(arrival) = self.sockets.poll_arrival(cx) else { return false };
+            self.unbroken += 1;
             let is_stream = matches!(&arrival, Arrival::Message(flow, _) if flow.is_reliable());
             self.router.handle_arrival(now, arrival);
             // At once, so that the next message finds this one's memory free and still in the cache.

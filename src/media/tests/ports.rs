@@ -373,23 +373,28 @@ fn a_request_that_overtakes_the_answer_to_an_invitation_is_granted_once_the_call
     let now = Instant::now();
     for participant in [called, calling] {
         call.add(now, &participant);
-        call.answered(now, participant.id);
     }
     assert_eq!([&callee, &caller].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
 }
 
 #[test]
-fn a_request_that_waits_for_the_caller_is_outdated_by_a_release() {
+fn what_the_first_to_answer_sends_before_the_caller_is_in_waits_in_order() {
     let site = Site::new(98, 20000..=20099, false);
     let (mut call, [(caller, calling), (callee, called)]) = with_early_request(&site);
-    let now = Instant::now();
-    call.add(now, &called);
-    call.answered(now, called.id);
+    call.add(Instant::now(), &called);
     send_and_wait_until_read(&site, &callee, Kind::Release, &caller);
-    call.add(now, &calling);
-    call.answered(now, calling.id);
-    caller.send_floor(Kind::Request);
-    assert_eq!([&caller, &callee].map(first_but_idle), [Some(Kind::Granted), Some(Kind::Taken)]);
+    call.add(Instant::now(), &calling);
+    let heard = [(); 3].map(|()| callee.next_floor_message());
+    assert_eq!(heard, [Kind::Idle, Kind::Granted, Kind::Idle]);
+}
+
+#[test]
+fn the_first_to_answer_is_denied_if_the_caller_does_not_follow_at_once() {
+    let site = Site::new(96, 20000..=20099, false);
+    let (mut call, [_, (callee, called)]) = with_early_request(&site);
+    assert!(call.add(Instant::now(), &called).holds_messages);
+    call.answered(Instant::now(), called.id);
+    assert_eq!(callee.next_floor_message(), Kind::Deny);
 }
 
 #[test]
