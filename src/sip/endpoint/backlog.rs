@@ -16,6 +16,8 @@ use crate::sip::write::Content;
 
 /// How many bytes of requests may wait.
 const MAX_BYTES: usize = 16 << 20;
+/// How many may wait once some have had to be refused. The rest are then refused as they come.
+const MOST_WHILE_SHEDDING: usize = 256;
 /// How many refusals in a second go to the log and the history. Telling of one costs more than it does.
 const TOLD_PER_SECOND: u32 = 10;
 
@@ -25,7 +27,7 @@ pub(super) enum Standing {
     Ordinary,
     /// It is served like a request of a running call.
     Urgent,
-    /// It has waited too long.
+    /// It has waited too long, or would have to.
     Stale,
 }
 
@@ -73,9 +75,18 @@ impl Endpoint {
         if !is_pressed || !is_new_work || request.is(Method::Options) || request.flow.is_inner() {
             return self.handle_request(now, request, Standing::Ordinary);
         }
+        let is_hopeless =
+            self.backlog.waiting.len() >= MOST_WHILE_SHEDDING && self.is_shedding(now);
+        if is_hopeless && !request.is(Method::Cancel) {
+            return self.handle_request(now, request, Standing::Stale);
+        }
         self.backlog.bytes += raw.len();
         self.backlog.waiting.push_back((now, raw.len(), request));
         self.shed(now);
+    }
+
+    fn is_shedding(&self, now: Instant) -> bool {
+        self.backlog.shedding.as_ref().is_some_and(|it| now < it.until)
     }
 
     /// Nothing waits for so long that its sender repeats it.
@@ -108,12 +119,7 @@ impl Endpoint {
         shedding.count += 1;
         match shedding.count <= TOLD_PER_SECOND {
             true => self.refuse_statelessly(request, request.flow, &shedding.refusal),
-            false => self.reply_statelessly(
-                request,
-                request.flow,
-                shedding.refusal.status,
-                &shedding.content,
-            ),
+            false => self.reply_statelessly(request, shedding.refusal.status, &shedding.content),
         }
         self.backlog.shedding = Some(shedding);
     }
@@ -125,7 +131,7 @@ impl Endpoint {
             let line = str::from_utf8(&to[..memchr(b'\r', to)?]).ok()?;
             Tag::parse(line.rsplit_once('=')?.1)
         };
-        self.backlog.shedding.as_ref().is_some_and(|it| now < it.until)
+        self.is_shedding(now)
             && raw.starts_with(b"ACK ")
             && tag().is_some_and(|tag| tag.actor == STATELESS)
     }

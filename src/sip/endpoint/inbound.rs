@@ -189,36 +189,39 @@ impl Endpoint {
         if let Some(server) = self.servers.get(incoming.id) {
             server.machine.terminate();
             self.servers.settle(incoming.id);
-            self.reply_statelessly(incoming, incoming.flow, status, content);
+            self.reply_statelessly(incoming, status, content);
         }
     }
 
     pub(super) fn refuse_statelessly(&mut self, head: &Head, flow: Flow, refusal: &Refusal) {
         let line = head.start_line();
         let first = line.split_ascii_whitespace().next().unwrap_or_default();
-        if is_status_line(first) || first == method_name(Method::Ack) || Via::top(head).is_none() {
+        let is_request = !is_status_line(first) && first != method_name(Method::Ack);
+        let Some(via) = Via::top(head).filter(|_| is_request) else {
             self.tally.malformed += 1;
             let (clause, cause) = (refusal.clause, &*refusal.cause);
             return tracing::warn!(start = %Shown(line), clause, cause, peer = %flow, "dropped");
-        }
+        };
         self.events.push_back(Event::Refused(Refused::log(head, flow, refusal)));
-        self.reply_statelessly(head, flow, refusal.status, &refusal.content(&self.settings.domain));
+        let tag = self.stateless_tag(head.get(Name::CallId).unwrap_or_default(), via.branch());
+        let writer = Writer::response(head, flow.remote, refusal.status, tag);
+        self.send_back(
+            WayBack::of(&via, flow),
+            writer.finish(&refusal.content(&self.settings.domain)),
+        );
     }
 
-    pub(super) fn reply_statelessly(
-        &mut self,
-        head: &Head,
-        flow: Flow,
-        status: u16,
-        content: &Content,
-    ) {
-        let Some(via) = Via::top(head) else { return };
-        // A repeated request must get the same tag.
+    pub(super) fn reply_statelessly(&mut self, request: &Request, status: u16, content: &Content) {
+        let tag = self.stateless_tag(&request.call_id, request.branch());
+        let bytes = Writer::response_to(request, status, tag).finish(content);
+        self.send_back(WayBack::of(&request.top_via(), request.flow), bytes);
+    }
+
+    /// A repeated request must get the same tag.
+    fn stateless_tag(&self, call_id: &str, branch: &str) -> Tag {
         let mut hasher = DefaultHasher::new();
-        (self.stateless_key, head.get(Name::CallId), via.branch()).hash(&mut hasher);
-        let tag = Tag { actor: STATELESS, secret: hasher.finish() };
-        let bytes = Writer::response(head, flow.remote, status, tag).finish(content);
-        self.send_back(WayBack::of(&via, flow), bytes);
+        (self.stateless_key, call_id, branch).hash(&mut hasher);
+        Tag { actor: STATELESS, secret: hasher.finish() }
     }
 
     fn send_back(&mut self, way_back: WayBack, bytes: Bytes) {

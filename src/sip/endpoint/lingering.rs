@@ -5,6 +5,7 @@
 //! unread. One that is needed after all is taken out, and lives on as an ordinary transaction.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Instant;
 
 use bytes::Bytes;
@@ -12,23 +13,25 @@ use hashbrown::HashTable;
 
 /// How many records are made room for, and freed, at a time.
 const BLOCK: usize = 256;
+/// The index is cut into so many tables, so that none takes long to sweep or to grow.
+const SHARDS: usize = 64;
 
 /// Records that all wait equally long, and so end in the order in which they came.
 #[derive(Debug)]
 pub(super) struct Lingering<T> {
     blocks: VecDeque<Block<T>>,
-    /// One for each record from `oldest` on. `None` for one that has been taken out.
-    deadlines: VecDeque<Option<Instant>>,
-    latest: Option<Instant>,
     /// Records are numbered as they come. Only the difference of two numbers means anything.
-    oldest: u32,
+    numbers: Range<u32>,
+    /// Of those, how many have not been taken out.
     count: usize,
     /// Each record's number, by part of its key. Those that have ended stay until room is needed.
-    index: HashTable<(u32, u32)>,
+    index: Vec<HashTable<(u32, u32)>>,
 }
 
 #[derive(Debug)]
 struct Block<T> {
+    deadlines: Vec<Instant>,
+    is_taken: [bool; BLOCK],
     /// Each with its key, and with where its text ends in `texts`.
     records: Vec<(u64, usize, Option<T>)>,
     texts: Vec<u8>,
@@ -36,14 +39,23 @@ struct Block<T> {
 
 impl<T> Default for Lingering<T> {
     fn default() -> Self {
-        let (blocks, deadlines, latest, oldest, count, index) = Default::default();
-        Self { blocks, deadlines, latest, oldest, count, index }
+        Self { blocks: VecDeque::new(), numbers: 0..0, count: 0, index: Vec::new() }
     }
 }
 
 /// The table takes bits from both ends.
 fn hash(part: u32) -> u64 {
     u64::from(part) << 32 | u64::from(part)
+}
+
+fn shard(key: u64) -> usize {
+    (key >> 32) as usize % SHARDS
+}
+
+/// How far a record stands from the oldest, unless it has ended.
+fn place(numbers: &Range<u32>, number: u32) -> Option<usize> {
+    let [place, end] = [number, numbers.end].map(|it| it.wrapping_sub(numbers.start));
+    (place < end).then_some(place as usize)
 }
 
 impl<T> Lingering<T> {
@@ -53,59 +65,61 @@ impl<T> Lingering<T> {
 
     /// Whether a record that ends then would be in order.
     pub fn admits(&self, deadline: Instant) -> bool {
-        self.latest.is_none_or(|latest| latest <= deadline)
+        let latest = self.blocks.back().and_then(|block| block.deadlines.last());
+        latest.is_none_or(|&latest| latest <= deadline)
     }
 
     /// Nobody outside may be able to choose the `key`. The pieces of `text` come back as one.
     pub fn push(&mut self, key: u64, deadline: Instant, record: T, text: &[&[u8]]) {
-        let (oldest, waiting) = (self.oldest, self.deadlines.len());
-        if self.index.len() == self.index.capacity() {
-            self.index.retain(|(_, number)| (number.wrapping_sub(oldest) as usize) < waiting);
-            self.index.reserve(waiting / 2, |entry| hash(entry.0));
+        self.index.resize_with(SHARDS, HashTable::new);
+        let table = &mut self.index[shard(key)];
+        if table.len() == table.capacity() {
+            table.retain(|entry| place(&self.numbers, entry.1).is_some());
+            table.reserve(table.len() / 2, |entry| hash(entry.0));
         }
-        let entry = (key as u32, oldest.wrapping_add(waiting as u32));
-        self.index.insert_unique(hash(entry.0), entry, |entry| hash(entry.0));
-        self.deadlines.push_back(Some(deadline));
-        (self.latest, self.count) = (Some(deadline), self.count + 1);
+        table.insert_unique(hash(key as u32), (key as u32, self.numbers.end), |it| hash(it.0));
+        (self.numbers.end, self.count) = (self.numbers.end.wrapping_add(1), self.count + 1);
 
         let block = match self.blocks.back_mut() {
             Some(block) if block.records.len() < BLOCK => block,
             full => {
                 let texts = Vec::with_capacity(full.map_or(0, |it| it.texts.len() / 8 * 9));
-                self.blocks.push_back_mut(Block { records: Vec::with_capacity(BLOCK), texts })
+                let (deadlines, records) = (Vec::with_capacity(BLOCK), Vec::with_capacity(BLOCK));
+                self.blocks.push_back_mut(Block { deadlines, is_taken: [false; _], records, texts })
             }
         };
         text.iter().for_each(|piece| block.texts.extend_from_slice(piece));
+        block.deadlines.push(deadline);
         block.records.push((key, block.texts.len(), Some(record)));
     }
 
     /// Takes out one record with this key, with its deadline and its text.
     pub fn take(&mut self, key: u64) -> Option<(Instant, T, Bytes)> {
-        let alike = self.index.iter_hash(hash(key as u32)).filter(|entry| entry.0 == key as u32);
-        alike.map(|entry| entry.1.wrapping_sub(self.oldest) as usize).find_map(|place| {
-            let deadline = self.deadlines.get_mut(place)?;
-            let at = self.oldest as usize % BLOCK + place;
-            let Block { records, texts } = &mut self.blocks[at / BLOCK];
-            let start = (at % BLOCK).checked_sub(1).map_or(0, |before| records[before].1);
-            let (own, end, record) = &mut records[at % BLOCK];
+        let entries = self.index.get(shard(key))?.iter_hash(hash(key as u32));
+        entries.filter(|entry| entry.0 == key as u32).find_map(|&(_, number)| {
+            let from_front = self.numbers.start as usize % BLOCK + place(&self.numbers, number)?;
+            let (block, at) = (&mut self.blocks[from_front / BLOCK], from_front % BLOCK);
+            let start = at.checked_sub(1).map_or(0, |before| block.records[before].1);
+            let (own, end, record) = &mut block.records[at];
             let record = record.take_if(|_| *own == key)?;
-            self.count -= 1;
-            Some((deadline.take()?, record, Bytes::copy_from_slice(&texts[start..*end])))
+            (block.is_taken[at], self.count) = (true, self.count - 1);
+            Some((block.deadlines[at], record, Bytes::copy_from_slice(&block.texts[start..*end])))
         })
     }
 
     /// When to call [`Self::expire`].
     pub fn next(&self) -> Option<Instant> {
-        self.deadlines.iter().find_map(|deadline| *deadline)
+        self.blocks.front()?.deadlines.get(self.numbers.start as usize % BLOCK).copied()
     }
 
     pub fn expire(&mut self, now: Instant) {
-        while let Some(ended) = self.deadlines.pop_front_if(|it| it.is_none_or(|at| at <= now)) {
-            self.count -= usize::from(ended.is_some());
-            self.oldest = self.oldest.wrapping_add(1);
-            if self.deadlines.is_empty() {
+        while self.next().is_some_and(|deadline| deadline <= now) {
+            let at = self.numbers.start as usize % BLOCK;
+            self.count -= usize::from(!self.blocks[0].is_taken[at]);
+            self.numbers.start = self.numbers.start.wrapping_add(1);
+            if self.numbers.start == self.numbers.end {
                 *self = Self::default();
-            } else if (self.oldest as usize).is_multiple_of(BLOCK) {
+            } else if at + 1 == BLOCK {
                 self.blocks.pop_front();
             }
         }
@@ -133,10 +147,11 @@ mod tests {
         ) {
             let start = Instant::now();
             let at = |tick| start + Duration::from_millis(tick);
-            let mut lingering = Lingering { oldest: 0u32.wrapping_sub(BLOCK as u32), ..Lingering::default() };
+            let first = 0u32.wrapping_sub(BLOCK as u32);
+            let mut lingering = Lingering { numbers: first..first, ..Lingering::default() };
             let mut model = BTreeMap::new();
             for (tick, (step, high, low)) in (0..).zip(steps) {
-                let key = high << 32 | low.wrapping_mul(0x9e37_79b9) & 0xffff_ffff;
+                let key = high << 63 | low.wrapping_mul(0x9e37_79b9) & 0xffff_ffff;
                 if step == 0 {
                     let taken = std::iter::from_fn(|| lingering.take(key));
                     let taken: BTreeMap<_, _> = taken.map(|(until, since, text)| (since, (until, text))).collect();
@@ -152,7 +167,9 @@ mod tests {
                 lingering.expire(at(tick));
                 model.retain(|since, _| tick < since + wait);
                 prop_assert_eq!(lingering.len(), model.len());
-                prop_assert_eq!(lingering.next(), model.keys().next().map(|since| at(since + wait)));
+                let (next, due) = (lingering.next(), model.keys().next().map(|since| at(since + wait)));
+                prop_assert!(next.is_none_or(|next| at(tick) < next));
+                prop_assert!(due.is_none_or(|due| next.is_some_and(|next| next <= due)));
                 prop_assert!(lingering.blocks.len() <= wait as usize / BLOCK + 2);
             }
         }

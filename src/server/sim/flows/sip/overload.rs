@@ -75,6 +75,25 @@ fn every_refusal_for_overload_is_counted_and_ten_in_a_second_are_logged() {
 }
 
 #[test]
+fn once_some_are_refused_few_wait_and_the_rest_are_refused_as_they_come() {
+    overloaded(|lab| {
+        set_behind(lab, true);
+        let call = || lab.user("carol").chat("nowhere").send();
+        let burst = [(); 300].map(|()| call());
+        burst[299].expect_no_answer_yet();
+        lab.wait(0.13);
+        set_behind(lab, false);
+        burst.iter().for_each(|call| drop(call.expect(500)));
+
+        set_behind(lab, true);
+        let waiting = [(); 256].map(|()| call());
+        call().expect(500).has("Retry-After: 5");
+        while set_behind(lab, false) {}
+        waiting.iter().for_each(|call| drop(call.expect(404)));
+    });
+}
+
+#[test]
 fn an_emergency_passes_the_transaction_limit() {
     Setup::pair().group("chat", CHAT).set("limits", "transactions = 5").run_lossless(|lab| {
         let carol = lab.user("carol");
