@@ -93,7 +93,8 @@ impl std::error::Error for ConfigError {}
 
 /// Like `collect`, but it carries on after an error, so that one run reports them all.
 pub(super) fn all<T>(results: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
-    let mut outcome = Ok(Vec::new());
+    let results = results.into_iter();
+    let mut outcome = Ok(Vec::with_capacity(results.size_hint().0));
     for result in results {
         match (&mut outcome, result) {
             (Ok(values), Ok(value)) => values.push(value),

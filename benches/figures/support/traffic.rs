@@ -11,8 +11,8 @@ use super::{Result, group, user};
 
 /// So many that each call finds its group idle.
 const GROUPS: usize = 50_000;
-/// Emergencies have groups of their own, since the state outlasts the call.
-const URGENT_GROUPS: usize = 1000;
+/// Emergencies have groups of their own, since the state outlasts the call. They are taken in turn.
+const URGENT_GROUPS: usize = 100;
 const BUFFER: usize = 4 << 20;
 /// How many calls are started, or datagrams read, before the other gets its go.
 const BATCH: usize = 64;
