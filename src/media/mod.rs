@@ -1,7 +1,6 @@
 //! The media plane `"relay"`: floor control and speech on real sockets, on a thread of its own.
 
 mod allowance;
-mod batch;
 mod bridge;
 mod call;
 mod counters;

@@ -4,11 +4,11 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub(super) use super::batch::Recipients;
-use super::batch::Sender;
 use super::counters::{Counters, Loss};
 use super::ports::PortSet;
 use crate::observe::FloorPacket;
+pub(super) use crate::transport::batch::Recipients;
+use crate::transport::batch::Sender;
 
 /// A participant's two flows of packets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -10,7 +10,6 @@ use std::time::{Duration, Instant};
 
 use mio::{Events, Poll, Token};
 
-use super::batch::{MAX_PACKET, Receiver};
 use super::call::Call;
 use super::counters::Loss;
 use super::lock;
@@ -18,8 +17,11 @@ use super::ports::{Bound, PortSet};
 use super::relay::{Shared, SharedCall};
 use super::routes::Route;
 use super::wire::{Channel, Port, Sockets};
+use crate::transport::batch::Receiver;
 
 pub(super) const WAKE: Token = Token(usize::MAX);
+/// Speech and floor control packets are far shorter. A longer datagram is cut, and then dropped.
+const MAX_PACKET: usize = 4096;
 /// Dropped packets are logged this seldom.
 const REPORT_PAUSE: Duration = Duration::from_secs(10);
 
@@ -38,7 +40,7 @@ pub(super) struct Worker<'a> {
 
 pub(super) fn run(shared: &Shared, mut poll: Poll, mut floor_poll: Poll, bound: &Bound) {
     let mut worker = Worker::new(shared, Instant::now());
-    let (mut events, mut receiver) = (Events::with_capacity(1024), Receiver::default());
+    let (mut events, mut receiver) = (Events::with_capacity(1024), Receiver::new(MAX_PACKET));
     let (mut sets, mut ready) = (Vec::<Port>::new(), Vec::new());
     let mut last_round = Instant::now();
     while !shared.is_stopping.load(Ordering::Relaxed) {

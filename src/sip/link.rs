@@ -48,7 +48,8 @@ impl fmt::Display for Tag {
 
 impl Text for Tag {
     fn append_to(&self, out: &mut String) {
-        put!(out, Hex(self.secret, 16), Hex(self.actor.0.into(), 1));
+        // Nearly all are of one length, since messages of one length can be sent together.
+        put!(out, Hex(self.secret, 16), Hex(self.actor.0.into(), 3));
     }
 }
 

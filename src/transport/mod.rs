@@ -1,5 +1,6 @@
 //! The sockets and the resolver. They carry what the SIP endpoint gives them, and never make it wait.
 
+pub(crate) mod batch;
 mod connection;
 mod credentials;
 mod dns;

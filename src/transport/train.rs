@@ -6,26 +6,32 @@ use std::collections::VecDeque;
 use smallvec::SmallVec;
 
 pub(super) use self::system::{is_supported, send};
+use crate::sip::MAX_DATAGRAM;
 use crate::sip::endpoint::Transmit;
 
-/// How far into a queue a train reaches. With [`LONGEST`], it keeps one within 64 KiB.
-pub(super) const REACH: usize = 40;
+/// How far into a queue a train reaches. Linux takes no more than this at once.
+pub(super) const REACH: usize = 64;
 /// A datagram in a train cannot be fragmented. This many bytes fit Ethernet, even over IPv6.
 const LONGEST: usize = 1452;
+/// Loopback takes far longer ones, such as an invitation.
+const LONGEST_ON_LOOPBACK: usize = 8192;
 
 /// The places in `queue` of the first datagram and of those that can go with it: the next to the
 /// same peer, while they are as long as it is. The last may be shorter.
-pub(super) fn at_front(queue: &VecDeque<Transmit>) -> SmallVec<[usize; 8]> {
+pub(super) fn at_front(queue: &VecDeque<Transmit>) -> SmallVec<[usize; 16]> {
     let mut places = SmallVec::new();
-    let Some(first) = queue.front().filter(|first| first.bytes.len() <= LONGEST) else {
+    let Some(Transmit { flow, bytes, .. }) = queue.front() else { return places };
+    let longest = if flow.remote.ip().is_loopback() { LONGEST_ON_LOOPBACK } else { LONGEST };
+    if !(1..=longest).contains(&bytes.len()) {
         return places;
-    };
+    }
     let near = queue.iter().take(REACH).enumerate();
-    for (place, next) in near.filter(|(_, next)| next.flow.remote == first.flow.remote) {
-        if (1..=first.bytes.len()).contains(&next.bytes.len()) {
+    let own = near.filter(|(_, next)| next.flow.remote == flow.remote);
+    for (place, next) in own.take(MAX_DATAGRAM / bytes.len()) {
+        if (1..=bytes.len()).contains(&next.bytes.len()) {
             places.push(place);
         }
-        if next.bytes.len() != first.bytes.len() {
+        if next.bytes.len() != bytes.len() {
             break;
         }
     }

@@ -4,6 +4,7 @@
 //! socket under load is not watched, but read in rounds, and what a round brings about goes out
 //! in [`train`]s.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IoSlice};
 use std::net::{SocketAddr, UdpSocket};
@@ -16,6 +17,7 @@ use smallvec::SmallVec;
 use tokio::io::ReadBuf;
 use tokio::time::{Instant, Sleep, sleep};
 
+use super::batch::Receiver;
 use super::train;
 use crate::sip::Transport;
 use crate::sip::endpoint::{Arrival, Transmit};
@@ -29,6 +31,13 @@ const LOAD_WINDOW: Duration = Duration::from_millis(400);
 /// The pause between rounds. Tokio rounds it up to 2 ms.
 const REST: Duration = Duration::from_millis(1);
 
+const LONGEST: usize = 1 << 16;
+
+thread_local! {
+    /// It cannot move between threads, as a socket's task may.
+    static RECEIVER: RefCell<Receiver> = RefCell::new(Receiver::new(LONGEST));
+}
+
 pub(super) struct Udp {
     listener: usize,
     socket: UdpSocket,
@@ -38,6 +47,9 @@ pub(super) struct Udp {
     /// How many datagrams have come, up to [`LOAD`], and since when.
     tally: (u32, Instant),
     buffer: Box<[u8]>,
+    is_ipv4: bool,
+    /// The rest of the last batch that was read in a round.
+    arrived: VecDeque<(SocketAddr, Bytes)>,
     backlog: VecDeque<Transmit>,
     takes_trains: bool,
 }
@@ -49,10 +61,12 @@ impl Udp {
             listener,
             watch: watch(&socket),
             takes_trains: train::is_supported(&socket),
+            is_ipv4: socket.local_addr().is_ok_and(|address| address.is_ipv4()),
+            arrived: VecDeque::new(),
             socket,
             next_round: Box::pin(sleep(Duration::ZERO)),
             tally: (0, Instant::now()),
-            buffer: vec![0; 1 << 16].into(),
+            buffer: vec![0; LONGEST].into(),
             backlog: VecDeque::new(),
         }
     }
@@ -63,29 +77,36 @@ impl Udp {
 
     pub fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Arrival> {
         loop {
-            match ready!(self.poll_receive(cx)) {
-                Ok((length, remote)) => {
-                    self.count_datagram();
-                    let flow = Flow::new(self.listener, Transport::Udp, remote);
-                    let bytes = Bytes::copy_from_slice(&self.buffer[..length]);
-                    return Poll::Ready(Arrival::Message(flow, bytes));
-                }
-                Err(error) if error.kind() == ErrorKind::WouldBlock => self.end_round(),
-                Err(error) => tracing::debug!(%error, "a UDP socket could not be read"),
+            if let Some((remote, bytes)) = ready!(self.poll_receive(cx)) {
+                self.count_datagram();
+                let flow = Flow::new(self.listener, Transport::Udp, remote);
+                return Poll::Ready(Arrival::Message(flow, bytes));
             }
         }
     }
 
-    fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<(usize, SocketAddr)>> {
+    /// Either way, each datagram spends some of the task's budget.
+    fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Option<(SocketAddr, Bytes)>> {
         let Some(watch) = &self.watch else {
-            return self
-                .next_round
-                .as_mut()
-                .poll(cx)
-                .map(|()| self.socket.recv_from(&mut self.buffer));
+            return self.next_round.as_mut().poll(cx).map(|()| self.next_in_round());
         };
         let mut buffer = ReadBuf::new(&mut self.buffer);
-        watch.poll_recv_from(cx, &mut buffer).map_ok(|remote| (buffer.filled().len(), remote))
+        let remote = ready!(watch.poll_recv_from(cx, &mut buffer))
+            .inspect_err(|error| tracing::debug!(%error, "a UDP socket could not be read"));
+        Poll::Ready(remote.ok().map(|remote| (remote, Bytes::copy_from_slice(buffer.filled()))))
+    }
+
+    fn next_in_round(&mut self) -> Option<(SocketAddr, Bytes)> {
+        if self.arrived.is_empty() {
+            let keep = |remote, bytes: &[u8]| {
+                self.arrived.push_back((remote, Bytes::copy_from_slice(bytes)))
+            };
+            RECEIVER.with_borrow_mut(|it| it.receive(&self.socket, self.is_ipv4, keep));
+        }
+        if self.arrived.is_empty() {
+            self.end_round();
+        }
+        self.arrived.pop_front()
     }
 
     fn count_datagram(&mut self) {
@@ -154,7 +175,7 @@ impl Udp {
         let first = self.backlog.front().filter(|_| self.takes_trains && self.is_in_rounds())?;
         let places = Some(train::at_front(&self.backlog)).filter(|places| places.len() > 1)?;
         let datagrams = places.iter().map(|&place| IoSlice::new(&self.backlog[place].bytes));
-        let datagrams: SmallVec<[_; 8]> = datagrams.collect();
+        let datagrams: SmallVec<[_; 16]> = datagrams.collect();
         let result = train::send(&self.socket, &datagrams, first.flow.remote);
         drop(datagrams);
         if result.is_ok() {

@@ -33,8 +33,9 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
+    /// Every ID gets ten digits, since messages of one length can be sent together.
     pub fn new(id: u32) -> Self {
-        Self { id, version: 0, last: None }
+        Self { id: id | 1 << 30, version: 0, last: None }
     }
 
     pub fn write(&mut self, outline: &Outline<'_>) -> Part {

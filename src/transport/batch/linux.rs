@@ -7,7 +7,7 @@ use std::os::fd::AsRawFd;
 use nix::errno::Errno;
 use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmmsg, sendto};
 
-use super::{MAX_PACKET, RECEIVE_BATCH};
+use super::RECEIVE_BATCH;
 
 const SEND_BATCH: usize = 256;
 
@@ -71,17 +71,16 @@ impl Sender {
 pub(crate) struct Receiver {
     /// For IPv6 and for IPv4: the system writes the address's length into a header, and it stays.
     headers: [MultiHeaders<SockaddrStorage>; 2],
-    buffers: Box<[[u8; MAX_PACKET]; RECEIVE_BATCH]>,
-}
-
-impl Default for Receiver {
-    fn default() -> Self {
-        let headers = [(); 2].map(|()| MultiHeaders::preallocate(RECEIVE_BATCH, None));
-        Self { headers, buffers: Box::new([[0; MAX_PACKET]; RECEIVE_BATCH]) }
-    }
+    buffers: [Box<[u8]>; RECEIVE_BATCH],
 }
 
 impl Receiver {
+    /// A datagram is cut at `longest` bytes.
+    pub fn new(longest: usize) -> Self {
+        let headers = [(); 2].map(|()| MultiHeaders::preallocate(RECEIVE_BATCH, None));
+        Self { headers, buffers: [(); _].map(|()| vec![0; longest].into()) }
+    }
+
     /// Returns whether the socket may hold more.
     pub fn receive(
         &mut self,

@@ -2,7 +2,7 @@
 
 use std::net::{SocketAddr, UdpSocket};
 
-use super::{MAX_PACKET, RECEIVE_BATCH};
+use super::RECEIVE_BATCH;
 
 pub(crate) type Recipients = Vec<SocketAddr>;
 
@@ -16,10 +16,14 @@ impl Sender {
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Receiver(());
+pub(crate) struct Receiver(Box<[u8]>);
 
 impl Receiver {
+    /// A datagram is cut at `longest` bytes.
+    pub fn new(longest: usize) -> Self {
+        Self(vec![0; longest].into())
+    }
+
     /// Returns whether the socket may hold more.
     pub fn receive(
         &mut self,
@@ -27,9 +31,9 @@ impl Receiver {
         _is_ipv4: bool,
         mut take: impl FnMut(SocketAddr, &[u8]),
     ) -> bool {
-        let mut buffer = [0; MAX_PACKET];
+        let buffer = &mut self.0;
         (0..RECEIVE_BATCH).all(|_| {
-            socket.recv_from(&mut buffer).map(|(len, source)| take(source, &buffer[..len])).is_ok()
+            socket.recv_from(buffer).map(|(len, source)| take(source, &buffer[..len])).is_ok()
         })
     }
 }

@@ -6,14 +6,12 @@ mod linux;
 mod portable;
 
 #[cfg(target_os = "linux")]
-pub(super) use self::linux::{Receiver, Recipients, Sender};
+pub(crate) use self::linux::{Receiver, Recipients, Sender};
 #[cfg(not(target_os = "linux"))]
-pub(super) use self::portable::{Receiver, Recipients, Sender};
+pub(crate) use self::portable::{Receiver, Recipients, Sender};
 
 /// How many datagrams one socket may deliver before the others have their go.
 const RECEIVE_BATCH: usize = 16;
-/// Speech and floor control packets are far shorter. A longer datagram is cut, and then dropped.
-pub(super) const MAX_PACKET: usize = 4096;
 
 #[cfg(test)]
 mod tests {
@@ -36,7 +34,7 @@ mod tests {
                     assert_eq!(Sender::default().send(&from, b"hello", &recipients), 1);
 
                     to.set_nonblocking(true).unwrap();
-                    let (mut receiver, mut heard) = (Receiver::default(), Vec::new());
+                    let (mut receiver, mut heard) = (Receiver::new(100), Vec::new());
                     while heard.len() < 2 {
                         receiver.receive(&to, true, |source, bytes| {
                             heard.push((source, bytes.to_vec()))
