@@ -85,7 +85,7 @@ pub(crate) struct Directory {
 
 impl Directory {
     /// No ID may occur twice.
-    pub fn new(users: Vec<User>, groups: Vec<Group>, partners: Vec<Partner>) -> Self {
+    pub fn new(users: Vec<User>, groups: Vec<Arc<Group>>, partners: Vec<Partner>) -> Self {
         let homes = partners.iter().enumerate();
         Self {
             home_index: homes
@@ -95,7 +95,7 @@ impl Directory {
             user_index: users.iter().map(|user| user.id.clone()).zip(0..).collect(),
             group_index: groups.iter().map(|group| group.id.clone()).zip(0..).collect(),
             users,
-            groups: groups.into_iter().map(Arc::new).collect(),
+            groups,
         }
     }
 

@@ -31,24 +31,25 @@ struct Field {
     value: Place,
 }
 
-/// A bit for each [`Name`].
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// A bit for each [`Name`], and the index of its first field.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 struct Names {
     present: u64,
     repeated: u64,
-    /// For the commonest names, how many fields come before the first with that name, up to 255.
-    skip: [u8; 8],
+    first: [u16; u64::BITS as usize],
 }
 
 impl Names {
+    const NONE: Self = Self { present: 0, repeated: 0, first: [0; _] };
+
+    /// A name that first comes so late belongs to a message that is refused for its size.
+    #[inline]
     fn add(&mut self, name: Name, at: usize) {
-        self.repeated |= self.present & name.bit();
-        if let Some(skip) =
-            self.skip.get_mut(name as usize).filter(|_| self.present & name.bit() == 0)
-        {
-            *skip = at.try_into().unwrap_or(u8::MAX);
+        if self.present & name.bit() != 0 {
+            self.repeated |= name.bit();
+        } else if let Ok(at) = at.try_into() {
+            (self.first[name as usize], self.present) = (at, self.present | name.bit());
         }
-        self.present |= name.bit();
     }
 }
 
@@ -113,7 +114,7 @@ impl Head {
         };
         let start_line = Place { start: 0, end: line_at(0)?.len() as u32 };
         let (mut fields, mut names, mut lines) =
-            (Vec::with_capacity(USUAL_HEADERS), Names::default(), 0);
+            (Vec::with_capacity(USUAL_HEADERS), Names::NONE, 0);
         let mut start = start_line.end as usize + 2;
         while let line @ [_, ..] = line_at(start)? {
             let (name, rest) = line.split_at(find_any(&bytes[start..], *b":")?.min(line.len()));
@@ -156,7 +157,7 @@ impl Head {
             }
             start += whole.len() + 1;
         }
-        let mut names = Names::default();
+        let mut names = Names::NONE;
         fields.iter().enumerate().for_each(|(at, field)| names.add(field.name, at));
         Self { text, start_line, fields, names, lines }
     }
@@ -176,24 +177,32 @@ impl Head {
 
     /// Each line of this header.
     pub fn all(&self, name: Name) -> impl Iterator<Item = &str> + Clone {
-        let skip = self.names.skip.get(name as usize).map_or(0, |&skip| skip.into());
-        let mut rest =
-            if self.names.present & name.bit() == 0 { &[] } else { &self.fields[skip..] };
-        std::iter::from_fn(move || (!rest.is_empty()).then(|| self.take(name, &mut rest))?)
+        let mut at = self.first_index(name);
+        std::iter::from_fn(move || {
+            let this = at?;
+            at = self.repeats(name).then(|| self.next_index(name, this)).flatten();
+            Some(self.value(this))
+        })
     }
 
-    /// The first of `fields` with this name. It leaves those in which another may be.
-    #[inline(never)]
-    fn take(&self, name: Name, fields: &mut &[Field]) -> Option<&str> {
-        let at = fields.iter().position(|field| field.name == name)?;
-        let value = fields[at].value.within(&self.text);
-        *fields = if self.repeats(name) { &fields[at + 1..] } else { &[] };
-        Some(value)
-    }
-
-    #[inline(never)]
+    #[inline]
     pub fn get(&self, name: Name) -> Option<&str> {
-        self.all(name).next()
+        self.first_index(name).map(|at| self.value(at))
+    }
+
+    #[inline]
+    fn first_index(&self, name: Name) -> Option<usize> {
+        (self.names.present & name.bit() != 0).then(|| self.names.first[name as usize].into())
+    }
+
+    #[inline(never)]
+    fn next_index(&self, name: Name, after: usize) -> Option<usize> {
+        (after + 1..self.fields.len()).find(|&at| self.fields[at].name == name)
+    }
+
+    #[inline(never)]
+    fn value(&self, at: usize) -> &str {
+        self.fields[at].value.within(&self.text)
     }
 
     /// Whether this header has more than one line.

@@ -34,8 +34,13 @@ pub(crate) const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
 }
 
 /// How many bytes at the start of `text` are of a class.
+#[inline(never)]
 pub(crate) fn span(text: &str, class: &[bool; 256]) -> usize {
-    text.bytes().position(|byte| !class[usize::from(byte)]).unwrap_or(text.len())
+    let end_in = |bytes: &[u8]| bytes.iter().position(|&byte| !class[usize::from(byte)]);
+    // A loop over a block of fixed size is unrolled.
+    let (blocks, rest) = text.as_bytes().as_chunks::<8>();
+    let found = blocks.iter().enumerate().find_map(|(index, it)| Some(8 * index + end_in(it)?));
+    found.unwrap_or_else(|| text.len() - rest.len() + end_in(rest).unwrap_or(rest.len()))
 }
 
 /// Where a part stands in a text, so that it need not be looked for again.

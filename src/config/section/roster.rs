@@ -18,7 +18,7 @@ use crate::mcptt::identity::{Identity, UserId};
 #[derive(Default)]
 pub(super) struct Roster<'a> {
     users: Vec<(User, &'a Node)>,
-    groups: Vec<(Group, &'a Node)>,
+    groups: Vec<(Arc<Group>, &'a Node)>,
     partners: Vec<Partner>,
     /// Users, groups and partners share one space of IDs.
     ids: HashMap<Identity, (&'static str, &'a Node)>,
@@ -29,6 +29,7 @@ pub(super) struct Roster<'a> {
 
 impl<'a> Roster<'a> {
     pub fn add(&mut self, layer: &'a Node) -> Result<()> {
+        self.ids.reserve(tables(layer, "user").len() + tables(layer, "group").len());
         let users = each(tables(layer, "user").iter().map(|node| self.add_user(node)));
         let groups = each(
             tables(layer, "group").iter().map(|node| self.add_group(node, group::read(node)?)),
@@ -70,7 +71,7 @@ impl<'a> Roster<'a> {
     ) -> Result<()> {
         self.claim(&group.id, "group", node, "id")?;
         group.members.swap_ids(|id| self.share(id));
-        self.groups.push((group, node));
+        self.groups.push((Arc::new(group), node));
         self.ignored.extend(warning);
         Ok(())
     }
