@@ -52,6 +52,8 @@ pub(super) struct Line {
     abilities: FloorParams,
     remote: Option<Description>,
     early: Vec<Early>,
+    /// What was being heard when the last call ended, and until when more of it may come.
+    cut_off: Option<(Burst, Instant)>,
     ssrc: u32,
     /// `None` while no call is on this line, and in a call without floor control.
     pub floor: Option<Participant>,
@@ -93,6 +95,7 @@ impl Line {
             abilities: FloorParams { queueing, priority, ..FloorParams::default() },
             remote: None,
             early: Vec::new(),
+            cut_off: None,
             ssrc: io.rng.random(),
             floor: None,
             since: None,
@@ -213,6 +216,7 @@ impl Line {
     /// The call on this line is over.
     pub fn end(&mut self, now: Instant) {
         self.take_waiting_speech(now);
+        self.cut_off = (self.burst.packets > 0).then(|| (self.burst.clone(), now + LONGEST_EARLY));
         self.report_burst();
         self.stop_playing();
         (self.floor, self.since) = (None, None);
@@ -260,9 +264,10 @@ impl Line {
         }
         if self.since.is_none() {
             self.forget_old_speech(now);
-            let has_room = self.early.len() < MOST_EARLY_SPEECH;
-            let early =
-                has_room.then(|| Early::Speech(now, source, Bytes::copy_from_slice(packet)));
+            let is_late = (self.cut_off.as_ref())
+                .is_some_and(|(burst, until)| now < *until && !burst.is_ended_by(packet));
+            let is_kept = !is_late && self.early.len() < MOST_EARLY_SPEECH;
+            let early = is_kept.then(|| Early::Speech(now, source, Bytes::copy_from_slice(packet)));
             return self.early.extend(early);
         }
         if self.burst.is_ended_by(packet) {

@@ -99,7 +99,7 @@ impl Sender {
 }
 
 /// One talk burst, as it is heard.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Burst {
     /// The SSRC and the sequence number of the last packet.
     last: Option<(u32, u16)>,

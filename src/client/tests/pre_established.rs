@@ -93,6 +93,21 @@ fn the_session_carries_call_after_call_and_each_is_left_by_refer() {
 }
 
 #[test]
+fn speech_that_overtakes_a_connect_is_heard_but_the_tail_of_the_last_call_is_not() {
+    const FRAME: &str = "f4c0 4040 4040 40";
+    let (mut bench, _) = standing();
+    bench.call_control(CONNECT, (3, SESSION), &[(3, FIRE.as_bytes())]);
+    bench.speech_of(7, SERVER, 1, FRAME);
+    bench.act(Act::HangUp);
+    bench.grant("REFER", &[]);
+    bench.heard.clear();
+    bench.speech_of(7, SERVER, 2, FRAME);
+    bench.speech_of(8, SERVER, 50, FRAME);
+    bench.call_control(CONNECT, (3, "sip:next@127.0.0.1:5060;gr"), &[(3, FIRE.as_bytes())]);
+    assert_eq!(bench.heard.len(), 1);
+}
+
+#[test]
 fn a_refused_refer_a_disconnect_or_silence_fails_the_call_and_leaves_the_session() {
     let (mut bench, _) = standing();
     let call = Command::Call(dial(CallKind::Private));

@@ -15,7 +15,7 @@ impl Bench {
         self.speech_of(0, source, sequence, payload);
     }
 
-    fn speech_of(&mut self, ssrc: u8, source: &str, sequence: u16, payload: &str) {
+    pub(super) fn speech_of(&mut self, ssrc: u8, source: &str, sequence: u16, payload: &str) {
         let header = [&[0x80, 96], &sequence.to_be_bytes()[..], &[0; 7], &[ssrc]].concat();
         let packet = [header, bytes(payload)].concat();
         let (name, source) = (self.wire().name.unwrap(), source.parse().unwrap());

@@ -75,6 +75,7 @@ impl Endpoint {
         if !is_pressed || !is_new_work || request.is(Method::Options) || request.flow.is_inner() {
             return self.handle_request(now, request, Standing::Ordinary);
         }
+        self.shed(now);
         let is_hopeless =
             self.backlog.waiting.len() >= MOST_WHILE_SHEDDING && self.is_shedding(now);
         if is_hopeless && !request.is(Method::Cancel) {

@@ -84,10 +84,13 @@ impl Endpoint {
         }
     }
 
-    /// A transaction that lingers has sent a 2xx, and so has no use for an ACK.
     fn handle_ack(&mut self, now: Instant, ack: Request) {
         self.report(&ack, ack.deviations.clone());
         let key = self.servers.key(&ack, method_name(Method::Invite));
+        // One that lingers has sent a 2xx. It matters only if a copy could take its ACK.
+        if self.servers.copies(key).next().is_some() {
+            self.servers.revive(key);
+        }
         let tag = Tag::parse(ack.to_tag());
         let by_path = self.servers.find(key, |server| server.path == self.servers.path(&ack));
         if let Some(id) =

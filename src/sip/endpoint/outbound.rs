@@ -53,6 +53,8 @@ pub(super) struct Client {
     spare: Option<Box<(Outgoing, Search)>>,
     /// Another try has taken its place, so whatever it still sets up must be ended.
     is_replaced: bool,
+    /// It has lingered once, and does not again, or each repeat would leave a record behind.
+    is_revived: bool,
     /// `None` while the next hop is looked up.
     sent: Option<Sent>,
     cancel: Cancel,
@@ -96,6 +98,7 @@ impl Client {
             known_as,
             spare: None,
             is_replaced: false,
+            is_revived: false,
             sent: None,
             cancel: Cancel::No,
             provisionals: 0,
@@ -395,8 +398,10 @@ impl Endpoint {
         let Some(Sent { machine, last, .. }) = &client.sent else { return };
         let (deadline, is_invite) = (machine.deadline(), client.method == Method::Invite);
         let lingering = &mut self.lingering[usize::from(is_invite)];
-        let is_plain =
-            machine.is_lingering() && client.known_as == key.branch && !client.is_replaced;
+        let is_plain = machine.is_lingering()
+            && client.known_as == key.branch
+            && !client.is_replaced
+            && !client.is_revived;
         // One that is forked, or whose ACK has yet to find its way, stays as it is.
         let rest = match &client.accepted[..] {
             [] if !is_invite => Some(("", last)),
@@ -427,7 +432,7 @@ impl Endpoint {
             let tag = CompactString::from_utf8_lossy(&bytes.split_to(tag_len));
             let last = Located { flow, name: name.map(|name| *name), bytes };
             let mut client = Client::new(method, None, branch);
-            client.provisionals = provisionals;
+            (client.provisionals, client.is_revived) = (provisionals, true);
             client.accepted.extend(is_invite.then(|| (tag, Some(last.clone()))));
             let machine = ClientTransaction::lingering(is_invite, until);
             client.sent = Some(Sent { machine, last, over_udp: None });

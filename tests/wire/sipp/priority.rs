@@ -26,17 +26,22 @@ fn an_imminent_peril_call_invites_with_its_indicator_and_priority(lab: &mut Lab)
 }
 
 fn a_call_is_upgraded_to_an_emergency_and_back(lab: &mut Lab) {
-    all_pass([lab.at(BOB, "member-upgraded", &EMERGENCY), lab.play("caller-upgrades", &[])]);
+    upgrade_and_back(lab, &EMERGENCY, &[]);
 }
 
 fn a_call_is_upgraded_to_imminent_peril_and_back(lab: &mut Lab) {
     let request = [("indicator", "imminentperil-ind"), ("priority", "mcpttp.8")];
-    all_pass([lab.at(BOB, "member-upgraded", &PERIL), lab.play("caller-upgrades", &request)]);
+    upgrade_and_back(lab, &PERIL, &request);
 }
 
 fn tng2_ends_the_emergency_but_not_the_call(lab: &mut Lab) {
-    let bob = lab.at(BOB, "member-upgraded", &[&EMERGENCY[..], &[STAY]].concat());
-    let alice = lab.play("caller-upgrades", &[("expires", "1")]);
+    upgrade_and_back(lab, &EMERGENCY, &[("expires", "1")]);
+}
+
+/// Bob stays, since SIPp fails a call whose BYE comes before it has sent its last ACK.
+fn upgrade_and_back(lab: &mut Lab, bobs: &[Setting], alices: &[Setting]) {
+    let bob = lab.at(BOB, "member-upgraded", &[bobs, &[STAY]].concat());
+    let alice = lab.play("caller-upgrades", alices);
     alice.reaches(3, "ACK");
     bob.reaches(3, "ACK");
     assert_eq!(alice.count("BYE") + bob.count("BYE"), 0);

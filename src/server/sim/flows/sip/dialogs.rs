@@ -284,6 +284,23 @@ fn a_request_that_comes_again_by_another_path_gets_482() {
 }
 
 #[test]
+fn a_refused_copy_of_a_reinvite_does_not_take_the_ack_for_the_200() {
+    Setup::pair().run_lossless(|lab| {
+        let (alice, [bob]) = call_with(lab, ["bob"]);
+        alice.user.handles_by_hand(&["ACK"]);
+        let reinvite = alice.reinvite().send();
+        let ok = reinvite.expect(200);
+        let via = "\r\nVia: SIP/2.0/UDP 127.0.0.9:5080;branch=z9hG4bKother\r\n";
+        let proxy = peer_at(lab, "proxy", "127.0.0.9:5080");
+        proxy.send_raw(reinvite.sent().raw.replacen("\r\n", via, 1));
+        alice.request("ACK").send();
+        lab.wait(2.0);
+        assert_eq!(copies(lab, &ok.raw).len(), 1);
+        hang_up(&alice, &bob);
+    });
+}
+
+#[test]
 fn a_redirection_or_a_challenge_counts_as_a_refusal() {
     for status in [302, 401, 407] {
         Setup::pair().run(|lab| {

@@ -88,8 +88,11 @@ fn once_some_are_refused_few_wait_and_the_rest_are_refused_as_they_come() {
         set_behind(lab, true);
         let waiting = [(); 256].map(|()| call());
         call().expect(500).has("Retry-After: 5");
-        while set_behind(lab, false) {}
-        waiting.iter().for_each(|call| drop(call.expect(404)));
+        lab.wait(0.13);
+        let fresh = call();
+        waiting.iter().for_each(|call| drop(call.expect(500)));
+        set_behind(lab, false);
+        fresh.expect(404);
     });
 }
 
