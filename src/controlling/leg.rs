@@ -85,7 +85,9 @@ impl Leg {
         let mut deviations = Deviations::default();
         check_invitee_contact(response, &mut deviations);
         // Its mcptt-info is of no use to us, but a client under test may still get it wrong.
-        let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
+        if sdp != Some(&response.body) {
+            let _ = Body::of(response).map(|body| Info::find(&body, &mut deviations));
+        }
         let answer = sdp
             .ok_or_else(|| "the 200 has no SDP answer".to_owned())
             .and_then(|sdp| self.stream.take_answer(media, sdp, &mut deviations));

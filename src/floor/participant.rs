@@ -70,7 +70,7 @@ impl Participant {
             speech: SpeechStream {
                 address: speech.address,
                 formats: formats.collect(),
-                is_protected: speech.profile.contains("SAVP"),
+                is_protected: speech.profile.starts_with("RTP/SAVP"),
                 sends: speech.direction.sends,
                 receives: speech.direction.receives,
                 ssrc: speech.ssrc,

@@ -5,7 +5,7 @@ use percent_encoding::percent_decode_str;
 use crate::sip::deviation::{Deviations, Rule};
 use crate::sip::message::Message;
 use crate::sip::name::Name;
-use crate::sip::syntax::{Params, unquote};
+use crate::sip::syntax::{Params, is_named, unquote};
 use crate::sip::text::{Text, put, text};
 use crate::sip::write::Headers;
 
@@ -75,9 +75,9 @@ impl Tags {
     fn among<'a>(sets: impl Iterator<Item = Params<'a>>, deviations: &mut Deviations) -> Self {
         let mut tags = Self::default();
         for (name, value) in sets.flat_map(Params::iter) {
-            if name.eq_ignore_ascii_case(MCPTT_TAG) {
+            if is_named(name, MCPTT_TAG) {
                 tags.mcptt |= is_true(value);
-            } else if name.eq_ignore_ascii_case(ICSI_TAG) {
+            } else if is_named(name, ICSI_TAG) {
                 tags.icsi |= value == ENCODED_ICSI || lists_icsi(value, deviations);
             }
         }

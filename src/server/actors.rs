@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use foldhash::HashMap;
 use slab::Slab;
+use smallvec::SmallVec;
 
 use crate::directory::facts::Fact;
 use crate::mcptt::identity::{GroupId, UserId};
@@ -19,6 +20,9 @@ use crate::sip::timer::Schedule;
 
 /// Past this much waiting mail, an actor is sent nothing that its peers can repeat.
 pub(super) const MAILBOX: usize = 4096;
+
+/// Most turns are for one message.
+type Mailbox = SmallVec<[Mail; 1]>;
 
 #[derive(Default)]
 pub(super) struct Actors {
@@ -38,7 +42,7 @@ struct Slot {
     actor: Option<Box<dyn Actor>>,
     group: Option<GroupId>,
     user: Option<UserId>,
-    mailbox: Vec<Mail>,
+    mailbox: Mailbox,
     /// Is in the queue for a turn, or on one.
     is_awake: bool,
     has_dialogs: bool,
@@ -48,7 +52,7 @@ struct Slot {
 pub(super) struct Turn {
     id: ActorId,
     actor: Box<dyn Actor>,
-    mail: Vec<Mail>,
+    mail: Mailbox,
 }
 
 pub(super) struct Done {
@@ -95,7 +99,7 @@ impl Actors {
     ) -> ActorId {
         let id = ActorId(self.slots.vacant_key() as u32);
         self.groups.extend(group.clone().map(|group| (group, id)));
-        let (actor, mailbox) = (Some(make(id)), Vec::new());
+        let (actor, mailbox) = (Some(make(id)), Mailbox::new());
         self.slots.insert(Slot {
             actor,
             group,

@@ -98,8 +98,8 @@ impl Driver {
             }
             // A batch that is only slow is no overload, and must not change the order of a few requests.
             let has_backlog = self.router.handle_backlog(now, self.unbroken >= BATCH);
-            let has_run_job = self.run_job(cx, now);
             self.router.handle_timeout(now);
+            let has_run_job = self.run_job(cx, now);
             self.router.run_ready(now);
             self.give_outputs(cx, now);
             if self.stop_by.is_some_and(|deadline| deadline <= now || self.router.has_no_dialogs())

@@ -13,7 +13,7 @@ use super::head::Head;
 use super::message::Message;
 use super::name::Name;
 use super::refusal::Refusal;
-use super::syntax::{Params, find_any, unquote};
+use super::syntax::{Params, find_any, is_named, unquote};
 
 pub(crate) const SDP: &str = "application/sdp";
 pub(crate) const MULTIPART: &str = "multipart/mixed";
@@ -35,7 +35,7 @@ impl Part {
     }
 
     pub fn is(&self, media_type: &str) -> bool {
-        self.media_type.eq_ignore_ascii_case(media_type)
+        is_named(&self.media_type, media_type)
     }
 }
 

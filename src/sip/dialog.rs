@@ -11,6 +11,7 @@ use super::link::{Branch, Incoming, Outgoing, Tag};
 use super::message::{Message, Request, Response};
 use super::name::{Name, method_name};
 use super::refusal::Refusal;
+use super::syntax::is_named;
 use super::text::{text, to_string};
 use super::uri::{Scheme, Uri};
 use super::write::{Content, Writer};
@@ -138,7 +139,7 @@ impl Dialog {
 
     /// The router has matched our tag already.
     pub fn owns(&self, request: &Request) -> bool {
-        self.call_id == request.call_id && self.remote_tag.eq_ignore_ascii_case(request.from_tag())
+        self.call_id == request.call_id && is_named(&self.remote_tag, request.from_tag())
     }
 
     /// Checks that a new request is ours and comes in order (RFC 3261 12.2.2).

@@ -54,7 +54,8 @@ impl Text for Tag {
 }
 
 fn hex(text: &str) -> Option<u64> {
-    u64::from_str_radix(text, 16).ok().filter(|_| !text.starts_with('+'))
+    let add_digit = |sum: u64, byte| Some(sum << 4 | u64::from(char::from(byte).to_digit(16)?));
+    (1..=16).contains(&text.len()).then(|| text.bytes().try_fold(0, add_digit))?
 }
 
 /// Names a client transaction.

@@ -15,7 +15,7 @@ use super::flow::Flow;
 use super::head::{Head, MAX_HEADERS};
 use super::name::{Name, parse_method};
 use super::refusal::Refusal;
-use super::syntax::{Place, Shown, holds_for_all, is_token, number, split};
+use super::syntax::{Place, Shown, holds_for_all, is_named, is_token, number, split};
 use super::uri::{Uri, UriPlaces};
 use super::via::{MAGIC_COOKIE, Via, ViaPlaces};
 use super::{MAX_MESSAGE, Method};
@@ -171,7 +171,7 @@ impl StartLine {
 }
 
 fn check_version(version: &str) -> Result<(), Refusal> {
-    if version.eq_ignore_ascii_case("SIP/2.0") {
+    if is_named(version, "SIP/2.0") {
         return Ok(());
     }
     let status = if is_status_line(version) { 505 } else { 400 };

@@ -18,6 +18,12 @@ pub(crate) fn is_token_byte(byte: u8) -> bool {
     TOKEN[usize::from(byte)]
 }
 
+/// Compares without regard to case. Nearly every peer spells a name as its standard does.
+#[inline]
+pub(crate) fn is_named(text: &str, name: &str) -> bool {
+    text.len() == name.len() && (text == name || text.eq_ignore_ascii_case(name))
+}
+
 /// A class of bytes as a table.
 pub(crate) const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
     let (mut table, mut at) = ([false; 256], 0);
@@ -107,8 +113,10 @@ pub(crate) fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
 
 /// A number written in digits alone; `str::parse` would also take a sign.
 pub(crate) fn number<T: TryFrom<u64>>(text: &str) -> Option<T> {
-    let add_digit =
-        |sum: u64, byte| sum.checked_mul(10)?.checked_add(char::from(byte).to_digit(10)?.into());
+    let add_digit = |sum: u64, byte: u8| {
+        let digit = byte.wrapping_sub(b'0');
+        sum.checked_mul(10)?.checked_add(digit.into()).filter(|_| digit < 10)
+    };
     text.bytes().try_fold(0, add_digit).filter(|_| !text.is_empty())?.try_into().ok()
 }
 
@@ -241,7 +249,7 @@ impl<'a> Params<'a> {
     }
 
     pub fn get(self, name: &str) -> Option<&'a str> {
-        self.iter().find_map(|(key, value)| key.eq_ignore_ascii_case(name).then_some(value))
+        self.iter().find_map(|(key, value)| is_named(key, name).then_some(value))
     }
 
     pub fn has(self, name: &str) -> bool {
@@ -264,7 +272,7 @@ impl<'a> Params<'a> {
                 let length = quoted_len(text).unwrap_or_else(|| span(text, &BARE_VALUE));
                 (value, rest) = (&text[..length], text[length..].trim_ascii_start());
             }
-            found = found.or_else(|| name.eq_ignore_ascii_case(wanted).then_some(value));
+            found = found.or_else(|| is_named(name, wanted).then_some(value));
         }
         rest.is_empty().then_some(found)
     }

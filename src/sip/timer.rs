@@ -103,7 +103,10 @@ impl<K: Copy + Ord> Schedule<K> {
 
 /// The earliest of some deadlines.
 pub(crate) fn earliest(deadlines: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
-    deadlines.into_iter().flatten().min()
+    deadlines.into_iter().fold(None, |earliest, deadline| match (earliest, deadline) {
+        (Some(earliest), Some(deadline)) => Some(deadline.min(earliest)),
+        _ => earliest.or(deadline),
+    })
 }
 
 /// Retransmissions at doubling intervals, until patience runs out.

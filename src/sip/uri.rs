@@ -296,18 +296,19 @@ pub(crate) fn parse_ip(host: &str) -> Option<IpAddr> {
 
 /// As `str::parse` has it, in a fraction of the code.
 fn parse_ipv4(text: &str) -> Option<IpAddr> {
-    let (mut octets, mut at, mut digits) = ([0u8; 4], 0, 0);
+    let (mut address, mut octet, mut dots, mut digits) = (0u32, 0u32, 0, 0);
     for byte in text.bytes() {
-        let octet = octets.get_mut(at)?;
         match byte {
-            b'.' if digits > 0 => (at, digits) = (at + 1, 0),
-            b'0'..=b'9' if digits == 0 || *octet > 0 => {
-                (*octet, digits) = (octet.checked_mul(10)?.checked_add(byte - b'0')?, digits + 1);
+            b'0'..=b'9' if digits == 0 || (1..26).contains(&octet) => {
+                (octet, digits) = (10 * octet + u32::from(byte - b'0'), digits + 1);
+            }
+            b'.' if digits > 0 && octet < 256 && dots < 3 => {
+                (address, octet, dots, digits) = (address << 8 | octet, 0, dots + 1, 0);
             }
             _ => return None,
         }
     }
-    (at == 3 && digits > 0).then(|| octets.into())
+    (dots == 3 && digits > 0 && octet < 256).then(|| (address << 8 | octet).to_be_bytes().into())
 }
 
 fn is_visual_separator(c: char) -> bool {

@@ -26,8 +26,8 @@ use crate::sip::flow::Flow;
 /// How many datagrams may wait for room in the socket. Further ones count as lost on the way.
 const BACKLOG: usize = 32 * 1024;
 /// A socket is under load for as long as this many datagrams take less than [`LOAD_WINDOW`].
-const LOAD: u32 = 1000;
-const LOAD_WINDOW: Duration = Duration::from_millis(400);
+const LOAD: u32 = 250;
+const LOAD_WINDOW: Duration = Duration::from_millis(100);
 /// The pause between rounds. Tokio rounds it up to 2 ms.
 const REST: Duration = Duration::from_millis(1);
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::lines::pieces;
 use crate::sip::deviation::{Deviations, Rule};
 use crate::sip::syntax::{Shown, number, split_once};
 use crate::sip::text::{Text, display, put, text};
@@ -37,7 +38,11 @@ impl FloorParams {
                 .note(&SPELLING, "the parameters of fmtp:MCPTT are parted by `:` instead of `;`");
         }
         let mut params = Self::default();
-        for param in text.split([';', ':']).map(str::trim_ascii).filter(|it| !it.is_empty()) {
+        for param in pieces(text, b';')
+            .flat_map(|it| pieces(it, b':'))
+            .map(str::trim_ascii)
+            .filter(|it| !it.is_empty())
+        {
             let (written, value) = split_once(param, b'=').unwrap_or((param, ""));
             let (written, value) = (written.trim_ascii(), value.trim_ascii());
             let Some(name) = meant_by(written) else { continue };

@@ -3,7 +3,7 @@
 //! `sdp-types` is the judge of what is well-formed, but it copies every field. So it is asked only
 //! about an SDP that has a line of a rare kind, or one that is not plainly right.
 
-use crate::sip::syntax::{find_any, number, split_once};
+use crate::sip::syntax::{holds_for_all, number, split_once};
 
 #[derive(Debug, Default)]
 pub(super) struct Session<'a> {
@@ -42,11 +42,8 @@ impl<'a> Session<'a> {
     pub fn parse(sdp: &[u8], text: &'a str) -> Result<Self, sdp_types::ParserError> {
         let mut session = Self::default();
         let mut lines = lines(text);
-        let mut is_plain = lines.next() == Some("v=0") && text.as_bytes() == sdp;
-        for line in lines {
-            let is_clean = find_any(line.as_bytes(), *b"\r\0").is_none();
-            is_plain &= session.add(line).is_some() && is_clean;
-        }
+        let mut is_plain = lines.next() == Some("v=0") && text.as_bytes() == sdp && is_clean(sdp);
+        lines.for_each(|line| is_plain &= session.add(line).is_some());
         if !is_plain {
             sdp_types::Session::parse(sdp)?;
         }
@@ -104,6 +101,13 @@ impl<'a> Media<'a> {
         count.parse::<u16>().ok()?;
         Some(Self { media, port: port.parse().ok()?, proto, fmt, level: Level::default() })
     }
+}
+
+/// Whether it has no NUL, and no CR but before an LF.
+fn is_clean(sdp: &[u8]) -> bool {
+    let pairs = sdp.iter().zip(sdp.get(1..).unwrap_or_default());
+    holds_for_all(pairs, |(&byte, &next)| (next != 0) & ((byte != b'\r') | (next == b'\n')))
+        && !sdp.ends_with(b"\r")
 }
 
 /// Those that are not empty, without their CRLF or LF.

@@ -7,7 +7,7 @@ use super::codec::static_encoding;
 use super::lines::{Attribute, Media, Session};
 use super::{Codec, Description, Direction, Floor, FloorParams, Format, Line, Speech};
 use crate::sip::deviation::Deviations;
-use crate::sip::syntax::{Shown, number};
+use crate::sip::syntax::{Shown, is_named, number};
 use crate::sip::text::{text, to_string};
 use crate::sip::uri::parse_ip;
 
@@ -119,24 +119,23 @@ fn one_line(text: &str) -> String {
 }
 
 fn values<'a>(attributes: &'a [Attribute<'a>], name: &'a str) -> impl Iterator<Item = &'a str> {
-    let named =
-        attributes.iter().filter(move |attribute| attribute.name.eq_ignore_ascii_case(name));
+    let named = attributes.iter().filter(move |attribute| is_named(attribute.name, name));
     named.filter_map(|attribute| attribute.value)
 }
 
 /// The value of `a=<name>:<format> <value>`.
 fn value_for<'a>(media: &'a Media<'_>, name: &'a str, format: &str) -> Option<&'a str> {
     values(&media.level.attributes, name).find_map(|value| {
-        let (subject, rest) = value.trim_ascii().split_once([' ', '\t'])?;
-        subject.eq_ignore_ascii_case(format).then(|| rest.trim_ascii())
+        let (subject, rest) = value.trim_ascii().split_at_checked(format.len())?;
+        (is_named(subject, format) && rest.starts_with([' ', '\t'])).then(|| rest.trim_ascii())
     })
 }
 
 fn speech_formats(media: &Media<'_>, codec: &Codec) -> Vec<Format> {
     let is_rtp = ["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"]
         .iter()
-        .any(|name| name.eq_ignore_ascii_case(media.proto));
-    if !is_rtp || media.port == 0 || !media.media.eq_ignore_ascii_case("audio") {
+        .any(|name| is_named(media.proto, name));
+    if !is_rtp || media.port == 0 || !is_named(media.media, "audio") {
         return Vec::new();
     }
     let read = |format: &str| {
@@ -144,7 +143,7 @@ fn speech_formats(media: &Media<'_>, codec: &Codec) -> Vec<Format> {
         let encoding =
             value_for(media, "rtpmap", format).or_else(|| static_encoding(payload_type))?;
         // What is judged must be what is passed on.
-        let parameters = one_line(value_for(media, "fmtp", format).unwrap_or_default());
+        let parameters = value_for(media, "fmtp", format).map(one_line).unwrap_or_default();
         (parameters.len() <= MAX_PARAMETERS && codec.covers(encoding, &parameters))
             .then(|| Format { payload_type, encoding: encoding.to_owned(), parameters })
     };
@@ -207,7 +206,7 @@ fn traits(session: &Session<'_>, media: &Media<'_>) -> Vec<String> {
 fn is_floor(media: &Media<'_>) -> bool {
     [(media.media, "application"), (media.proto, "udp"), (media.fmt, "MCPTT")]
         .iter()
-        .all(|(written, name)| written.trim_ascii().eq_ignore_ascii_case(name))
+        .all(|(written, name)| is_named(written.trim_ascii(), name))
 }
 
 fn read_floor(

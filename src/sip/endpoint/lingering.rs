@@ -107,13 +107,18 @@ impl<T> Lingering<T> {
         })
     }
 
-    /// When to call [`Self::expire`].
+    /// When a block can be freed. Nobody is woken for a single record, so [`Self::expire`] must also
+    /// precede each look at them.
     pub fn next(&self) -> Option<Instant> {
+        self.blocks.front()?.deadlines.last().copied()
+    }
+
+    fn first_deadline(&self) -> Option<Instant> {
         self.blocks.front()?.deadlines.get(self.numbers.start as usize % BLOCK).copied()
     }
 
     pub fn expire(&mut self, now: Instant) {
-        while self.next().is_some_and(|deadline| deadline <= now) {
+        while self.first_deadline().is_some_and(|deadline| deadline <= now) {
             let at = self.numbers.start as usize % BLOCK;
             self.count -= usize::from(!self.blocks[0].is_taken[at]);
             self.numbers.start = self.numbers.start.wrapping_add(1);
@@ -167,9 +172,8 @@ mod tests {
                 lingering.expire(at(tick));
                 model.retain(|since, _| tick < since + wait);
                 prop_assert_eq!(lingering.len(), model.len());
-                let (next, due) = (lingering.next(), model.keys().next().map(|since| at(since + wait)));
-                prop_assert!(next.is_none_or(|next| at(tick) < next));
-                prop_assert!(due.is_none_or(|due| next.is_some_and(|next| next <= due)));
+                let is_in_time = |next| at(tick) < next && next <= at(tick + wait);
+                prop_assert!(lingering.next().map_or(model.is_empty(), is_in_time));
                 prop_assert!(lingering.blocks.len() <= wait as usize / BLOCK + 2);
             }
         }

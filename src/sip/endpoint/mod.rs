@@ -104,6 +104,7 @@ pub(crate) struct Endpoint {
     schedule: Schedule<ClientKey>,
     /// The client transactions that wait for Timer K, and those that wait for Timer M.
     lingering: [Lingering<Finished>; 2],
+    expired_at: Option<Instant>,
     /// For each request that has failed over: the branch that its owner knows, and its present one.
     moved: HashMap<Branch, Branch>,
     lookups: HashMap<Query, Vec<Locating>>,
@@ -134,6 +135,7 @@ impl Endpoint {
             connections: HashSet::new(),
             schedule: Schedule::default(),
             lingering: Default::default(),
+            expired_at: None,
             outputs: VecDeque::new(),
             inner: VecDeque::new(),
             events: VecDeque::new(),
@@ -163,6 +165,7 @@ impl Endpoint {
         if is_keep_alive(&bytes) || self.is_ack_for_shed(now, &bytes) {
             return;
         }
+        self.expire(now);
         match message::parse(bytes.clone(), flow) {
             Parsed::Request(request) => self.handle_or_put_off(now, request, &bytes),
             Parsed::Response(response) => self.handle_response(now, response),
@@ -185,13 +188,21 @@ impl Endpoint {
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.expire(now);
         while let Some(id) = self.servers.due(now) {
             self.server_timeout(now, id);
         }
         while let Some(key) = self.schedule.due(now) {
             self.client_timeout(now, key);
         }
-        self.lingering.iter_mut().for_each(|lingering| lingering.expire(now));
+    }
+
+    /// Forgets the transactions that have lingered long enough.
+    fn expire(&mut self, now: Instant) {
+        if std::mem::replace(&mut self.expired_at, Some(now)) != Some(now) {
+            self.servers.expire(now);
+            self.lingering.iter_mut().for_each(|lingering| lingering.expire(now));
+        }
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {

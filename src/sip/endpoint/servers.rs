@@ -1,7 +1,7 @@
 //! The server transactions, and how a request finds its own (RFC 3261 17.2.3).
 
-use std::hash::{BuildHasher, RandomState};
-use std::net::SocketAddr;
+use std::hash::{BuildHasher, Hasher, RandomState};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -93,7 +93,7 @@ impl Servers {
 
     /// What a request has in common with its copies, and an INVITE with its ACK and CANCEL.
     pub fn key(&self, request: &Request, method: &str) -> u64 {
-        self.digester.hash_one((request.cseq, method, &*request.call_id, request.from_tag()))
+        self.digest(request.cseq.into(), [method, &request.call_id, request.from_tag()])
     }
 
     /// The way that a request took to us, by the old rule or the new. The source host counts too,
@@ -101,7 +101,24 @@ impl Servers {
     pub fn path(&self, request: &Request) -> u64 {
         let uri = if request.has_unique_branch() { "" } else { request.uri().as_str() };
         let (source, via) = (request.flow.remote.ip().to_canonical(), request.top_via());
-        self.digester.hash_one((source, via.port.unwrap_or(0), request.branch(), via.host, uri))
+        let source = match source {
+            IpAddr::V4(ip) => ip.to_bits().into(),
+            IpAddr::V6(ip) => self.digester.hash_one(ip),
+        };
+        self.digest(
+            source << 16 | u64::from(via.port.unwrap_or(0)),
+            [request.branch(), via.host, uri],
+        )
+    }
+
+    /// In few writes, since each costs more than its bytes do.
+    fn digest(&self, number: u64, texts: [&str; 3]) -> u64 {
+        let mut hasher = self.digester.build_hasher();
+        hasher.write_u128(
+            u128::from(number) << 64 | (texts[0].len() as u128) << 32 | texts[1].len() as u128,
+        );
+        texts.iter().for_each(|text| hasher.write(text.as_bytes()));
+        hasher.finish()
     }
 
     /// Starts a transaction.
@@ -186,9 +203,12 @@ impl Servers {
         }
     }
 
-    /// One whose timer is due. It stays so until it is settled.
-    pub fn due(&mut self, now: Instant) -> Option<ServerId> {
+    pub fn expire(&mut self, now: Instant) {
         self.lingering.expire(now);
+    }
+
+    /// One whose timer is due. It stays so until it is settled.
+    pub fn due(&self, now: Instant) -> Option<ServerId> {
         self.schedule.due(now)
     }
 

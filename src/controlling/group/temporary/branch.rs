@@ -129,8 +129,8 @@ impl Home {
     }
 
     pub fn dismiss_guests(&mut self) {
-        let guests = std::mem::take(&mut self.ties.guests);
-        if !guests.is_empty() {
+        if !self.ties.guests.is_empty() {
+            let guests = std::mem::take(&mut self.ties.guests);
             let own = self.group.members.iter().filter(|member| !guests.contains(&member.id));
             self.group = with_members(&self.group, own.cloned().collect());
         }
