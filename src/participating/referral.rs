@@ -24,7 +24,7 @@ const CLAUSE: &str = "TS 24.379 11.1.1.3.1.2";
 
 pub(super) enum Referral {
     /// With the headers of the URI. The request now has the bodies that its INVITE would have had.
-    Call(Head),
+    Call(Box<Head>),
     Leave,
 }
 
@@ -87,7 +87,7 @@ pub(super) fn read(
     request.group = request.info.request_uri.clone().map(GroupId);
     body.parts.extend(std::mem::take(&mut request.body.parts));
     request.body = body;
-    Ok(Referral::Call(head))
+    Ok(Referral::Call(Box::new(head)))
 }
 
 fn is_cid(refer_to: &str) -> bool {

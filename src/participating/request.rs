@@ -115,7 +115,7 @@ impl Reader<'_> {
             (Some(Method::Invite), _) => Procedure::Call(self.wish(request, None)),
             (Some(Method::Refer), _) => {
                 let wish = match referral::read(self, request, deviations)? {
-                    Referral::Call(head) => Some(self.wish(request, Some(head))),
+                    Referral::Call(head) => Some(self.wish(request, Some(*head))),
                     Referral::Leave => None,
                 };
                 Procedure::Refer(name_in(&incoming.uri()), wish)

@@ -199,7 +199,7 @@ impl Endpoint {
 
     /// Forgets the transactions that have lingered long enough.
     fn expire(&mut self, now: Instant) {
-        if std::mem::replace(&mut self.expired_at, Some(now)) != Some(now) {
+        if self.expired_at.replace(now) != Some(now) {
             self.servers.expire(now);
             self.lingering.iter_mut().for_each(|lingering| lingering.expire(now));
         }
