@@ -24,7 +24,6 @@ use crate::xcap;
 
 /// How long a stop waits for the peers to answer our BYE and CANCEL requests.
 const STOP_GRACE: Duration = Duration::from_secs(4);
-const _: () = assert!(STOP_GRACE.as_secs() < 5, "a stop is promised within 5 s");
 /// How many inputs one source may deliver before the others have their go.
 const BATCH: usize = 64;
 /// All of a batch is served as of its start, and its datagrams wait for its end.

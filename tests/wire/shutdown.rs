@@ -1,5 +1,9 @@
 //! Signals.
 
+#![expect(clippy::disallowed_methods, reason = "the time to exit is measured on the real clock")]
+
+use std::time::{Duration, Instant};
+
 use nix::sys::signal::Signal;
 
 use crate::support::{Peer, call, hang_up, server_and_bob};
@@ -24,12 +28,12 @@ fn sigint_sends_bye_to_everyone_and_exits_with_0() {
     releases_the_call(Signal::SIGINT);
 }
 
-/// Our BYE requests would not time out for four minutes.
 #[test]
-fn silent_peers_cannot_keep_the_server_and_new_calls_get_503() {
+fn silent_peers_cannot_keep_the_server_for_five_seconds_and_new_calls_get_503() {
     let (mut server, mut bob) = server_and_bob("");
     let (mut alice, mut latecomer) = (Peer::tcp_to(server.address), Peer::udp_to(server.address));
     call(&mut alice, &mut bob);
+    let start = Instant::now();
     server.process.signal(Signal::SIGTERM);
     alice.receive("BYE");
     bob.receive("BYE");
@@ -37,6 +41,7 @@ fn silent_peers_cannot_keep_the_server_and_new_calls_get_503() {
     latecomer.send(invite);
     latecomer.receive("503");
     assert_eq!(server.process.wait().code(), Some(0));
+    assert!(start.elapsed() < Duration::from_secs(5), "it took {:?}", start.elapsed());
 }
 
 #[test]
